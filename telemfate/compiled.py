@@ -1,0 +1,52 @@
+"""How kernels are compiled, cached and run over fish."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from telemfate.threads import in_threads, thread_count
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
+    """Compile with a cache beside the source or, failing that, in the user's cache folder."""
+    try:
+        return compiler(cache=True, error_model="numpy", **options)(function)
+    except RuntimeError:  # neither place can be written to
+        return compiler(error_model="numpy", **options)(function)
+
+
+def kernel(function: Function) -> Function:
+    """A cached numba function that lets other threads run."""
+    return cast(Function, cached(numba.njit, function, nogil=True))
+
+
+def over_fish(scan: Callable[..., Any], offsets: np.ndarray, *columns: Any) -> list[Any]:
+    """Run ``scan(first, last, offsets, *columns)`` on batches of fish of about equal rows, in parallel."""
+    cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], 2 * thread_count() + 1)[1:-1])
+    edges = np.unique([0, *cuts, len(offsets) - 1]).tolist()
+    batches = list(zip(edges, edges[1:])) or [(0, 0)]
+    return list(in_threads(lambda batch: scan(batch[0], batch[1], offsets, *columns), batches))
+
+
+def collect(scan: Callable[..., Any], dtype: np.dtype, offsets: np.ndarray, *columns: Any) -> np.ndarray:
+    """Rows of ``dtype`` from ``scan(first, last, offsets, out, *columns)``, which returns how many it wrote.
+
+    A scan may write at most one row for each row that it reads. Memory that it leaves untouched costs nothing.
+    """
+
+    def batch(first: int, last: int, offsets: np.ndarray) -> np.ndarray:
+        out = np.zeros(offsets[last] - offsets[first], dtype)
+        return out[: scan(first, last, offsets, out, *columns)]
+
+    return np.concatenate(over_fish(batch, offsets), dtype=dtype)
+
+
+def offsets_of(fish: np.ndarray, count: int) -> np.ndarray:
+    """Where each fish's rows start in a table sorted by fish, and where the last ends."""
+    return np.searchsorted(fish, np.arange(count + 1, dtype=fish.dtype)).astype(np.int64)

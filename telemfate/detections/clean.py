@@ -1,0 +1,225 @@
+"""Cleaning, in order: repeats, placement by receiver and time, assignment by code and time, false detections."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from telemfate.compiled import over_fish
+from telemfate.detections import _kernels as kernels
+from telemfate.readers import times
+from telemfate.study.load import Study
+from telemfate.study.store import Rows
+
+UNKNOWN_DELAY_S = 120.0
+"""Makes the usual 30 delays 3,600 s."""
+REASONS = {
+    kernels.REPEAT: "repeat",
+    kernels.NOT_DEPLOYED: "receiver not deployed at that time",
+    kernels.OTHER_TAG: "not one of the study's tags",
+    kernels.BEFORE_RELEASE: "before release",
+    kernels.LONE: "false detection",
+}
+BEACON = "a receiver's own beacon"
+
+
+@dataclass(frozen=True)
+class Lookups:
+    """The small tables that every part of a study is cleaned against."""
+
+    family: np.ndarray
+    code_rank: np.ndarray
+    receiver_rank: np.ndarray
+    resolution_us: np.ndarray
+    deployments: tuple[np.ndarray, np.ndarray, np.ndarray]
+    station_of_deployment: np.ndarray
+    owners: tuple[np.ndarray, np.ndarray]
+    fish_of_owner: np.ndarray
+    eaten_of_owner: np.ndarray
+    is_beacon: np.ndarray
+    clocks: dict[int, np.ndarray]
+    lag_us: np.ndarray
+    distances_m: np.ndarray
+    range_m: float
+
+    @classmethod
+    def of(cls, study: Study) -> Lookups:
+        store, deployments, rules = study.store, study.deployments, study.settings.rules
+        serials, heard = deployments.serial.to_numpy(str), np.array(list(store.receivers), str)
+        deployed = np.column_stack([np.searchsorted(serials, heard, side) for side in ("left", "right")])
+        end = deployments.groupby("serial").end.cummax()  # one deployment may lie within another at the same station
+        clocks = study.logs.clocks if study.settings.correct_clocks else {}
+        return cls(
+            family=np.unique(store.families(), return_inverse=True)[1].astype(np.int32),
+            code_rank=_ranks(list(store.codes)),
+            receiver_rank=_ranks(list(store.receivers)),
+            resolution_us=np.array(store.resolution_us, np.int64),
+            deployments=(deployed, times.microseconds(deployments.start).copy(), times.microseconds(end).copy()),
+            station_of_deployment=study.station_of_deployment,
+            owners=(study.owners.offsets, study.owners.since_us),
+            fish_of_owner=study.owners.fish,
+            eaten_of_owner=study.owners.eaten,
+            is_beacon=np.array([code in study.logs.beacons for code in store.codes], bool),
+            clocks={store.receivers[serial]: clock for serial, clock in clocks.items() if serial in store.receivers},
+            lag_us=(mean_delays_s(study) * rules.false_lag_delays * times.SECOND).astype(np.int64),
+            distances_m=study.distances_m,
+            range_m=rules.detection_range_m,
+        )
+
+
+def mean_delays_s(study: Study) -> np.ndarray:
+    return study.tags.mean_delay_s.fillna(UNKNOWN_DELAY_S).to_numpy(float, copy=True)
+
+
+def _ranks(words: list[str]) -> np.ndarray:
+    return np.argsort(np.argsort(np.array(words, str)))
+
+
+@dataclass(frozen=True)
+class Detections:
+    """True detections, sorted by fish and time. ``offsets`` says where each fish's begin."""
+
+    offsets: np.ndarray
+    time: np.ndarray
+    station: np.ndarray
+    receiver: np.ndarray
+    code: np.ndarray
+    count: np.ndarray
+    blur_s: np.ndarray
+    """How much later than its time a row may really be."""
+    eaten: np.ndarray
+    value: np.ndarray | None = None
+    unit: np.ndarray | None = None
+
+    @property
+    def fish(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.offsets) - 1, dtype=np.int32), np.diff(self.offsets))
+
+    def without(self, dropped: np.ndarray) -> Detections:
+        columns = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        offsets = self.offsets - np.searchsorted(np.flatnonzero(dropped), self.offsets)
+        kept = ~dropped
+        return Detections(offsets, **{name: column if column is None else column[kept] for name, column in columns.items()})
+
+
+@dataclass
+class Tally:
+    """What became of a part's rows."""
+
+    set_aside: Counter[str]
+    kept_lone: Counter[str]
+    unplaced: Counter[int]
+    """By receiver: rows of the study's own tags that no deployment covers."""
+    early: Counter[int]
+    """By code: rows before release."""
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
+
+
+def bucketed(group: np.ndarray, order: np.ndarray, groups: int) -> tuple[np.ndarray, np.ndarray]:
+    offsets, out = np.zeros(groups + 2, np.int64), np.empty(len(order), np.int32)
+    kernels.bucket(group, order, offsets, out)
+    return offsets[:-1], out[: offsets[-1]]
+
+
+def clean(rows: Rows, lookups: Lookups) -> tuple[Detections, Tally]:
+    size = len(rows["time"])
+    offsets, order, time, key = _in_order(rows, lookups)
+    receiver, code, source = (rows[name][order] for name in ("receiver", "code", "source"))
+    status = np.zeros(size, np.int8)
+    over_fish(kernels.flag_repeats, offsets, time, key, source, lookups.resolution_us, status)
+    del key
+    deployment, owner = np.full((2, size), -1, np.int32)
+    tables = (lookups.resolution_us, lookups.deployments, lookups.owners)
+    over_fish(kernels.place_and_assign, offsets, (time, receiver, code, source), *tables, status, deployment, owner)
+
+    fish = np.append(lookups.fish_of_owner, np.int32(-1))[owner]
+    by_fish, kept = bucketed(fish, np.arange(size, dtype=np.int32), len(lookups.lag_us))
+    optional = {name: rows[name][order[kept]] for name in ("count", "value", "unit") if name in rows}
+    detections = Detections(
+        offsets=by_fish,
+        time=time[kept],
+        station=lookups.station_of_deployment[deployment[kept]],
+        receiver=receiver[kept],
+        code=code[kept],
+        count=optional.pop("count") if "count" in optional else np.ones(len(kept), np.int32),
+        blur_s=(lookups.resolution_us // times.SECOND).astype(np.int32)[source[kept]],
+        eaten=lookups.eaten_of_owner[owner[kept]],
+        **optional,
+    )
+    verdict = vet(detections, lookups.lag_us, lookups.distances_m, lookups.range_m)
+    status[kept] = verdict
+    return detections.without(verdict == kernels.LONE), _tally(status, receiver, code, lookups)
+
+
+def _in_order(rows: Rows, lookups: Lookups) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Sort by family of codes and time. Returns the offsets, the order, and the sorted times and receiver-code keys."""
+    size = len(rows["time"])
+    families = int(lookups.family.max(initial=0)) + 1
+    offsets, order = bucketed(lookups.family[rows["code"]], np.arange(size, dtype=np.int32), families)
+    time = _corrected(rows, lookups)[order]
+    over_fish(kernels.sort_by_time, offsets, time, order)
+    key = (lookups.receiver_rank << 32)[rows["receiver"]]
+    key |= lookups.code_rank[rows["code"]]
+    rank = np.zeros(size, np.float32)  # of two copies, prefer the fuller bin, then the one with a sensor value
+    if "value" in rows:
+        rank += np.nan_to_num(np.arctan(rows["value"]) / 4, nan=0.5)
+    if "count" in rows:
+        rank -= rows["count"]
+    over_fish(kernels.settle_ties, offsets, time, order, key, rank)
+    return offsets, order, time, key[order]
+
+
+def _corrected(rows: Rows, lookups: Lookups) -> np.ndarray:
+    """Drift comes off in whole seconds, so that copies of a ping still match."""
+    time = rows["time"].copy() if lookups.clocks else rows["time"]
+    for receiver, clock in lookups.clocks.items():
+        own = np.flatnonzero((rows["receiver"] == receiver) & (lookups.resolution_us[rows["source"]] == 0))
+        ahead = np.interp(time[own] // times.SECOND * times.SECOND, *clock.T, left=0, right=0)
+        time[own] -= np.round(ahead / times.SECOND).astype(np.int64) * times.SECOND
+    return time
+
+
+def lone_rows(detections: Detections, lag_us: np.ndarray) -> np.ndarray:
+    d, status = detections, np.zeros(len(detections.time), np.int8)
+    receivers = int(d.receiver.max(initial=0)) + 1
+    over_fish(kernels.flag_lone, d.offsets, (d.time, d.receiver, d.code, d.count, d.blur_s), receivers, lag_us, status)
+    return status
+
+
+def vet(detections: Detections, lag_us: np.ndarray, distances_m: np.ndarray, range_m: float) -> np.ndarray:
+    status = lone_rows(detections, lag_us)
+    beyond = np.nan_to_num(distances_m - 4 * range_m)
+    near = neighbours(distances_m, range_m)
+    over_fish(kernels.corroborate, detections.offsets, detections.time, detections.station, lag_us, beyond, near, status)
+    return status
+
+
+def neighbours(distances_m: np.ndarray, range_m: float) -> np.ndarray:
+    """Stations within six ranges of each other, or about the nearest beyond earshot. With no coordinates, any may be."""
+    nearest = np.where(distances_m > 2 * range_m, distances_m, np.inf).min(axis=1, initial=np.inf, keepdims=True)
+    near = ~(distances_m > np.maximum(6 * range_m, 1.2 * nearest))
+    return near | near.T
+
+
+def _tally(status: np.ndarray, receiver: np.ndarray, code: np.ndarray, lookups: Lookups) -> Tally:
+    counts = np.bincount(status, minlength=kernels.RECURRING + 1)
+    set_aside = Counter({reason: int(counts[number]) for number, reason in REASONS.items()})
+    set_aside[BEACON] = int(lookups.is_beacon[code[status == kernels.OTHER_TAG]].sum())
+    set_aside[REASONS[kernels.OTHER_TAG]] -= set_aside[BEACON]
+    unplaced = np.flatnonzero(status == kernels.NOT_DEPLOYED)
+    unplaced = unplaced[np.diff(lookups.owners[0])[code[unplaced]] > 0]
+    kept = {"backed up by a neighbour": counts[kernels.BACKED_UP], "recurring in one place": counts[kernels.RECURRING]}
+    return Tally(
+        +set_aside,
+        +Counter({why: int(count) for why, count in kept.items()}),
+        _counted(receiver[unplaced]),
+        _counted(code[status == kernels.BEFORE_RELEASE]),
+    )
+
+
+def _counted(numbers: np.ndarray) -> Counter[int]:
+    return Counter(dict(zip(*(column.tolist() for column in np.unique(numbers, return_counts=True)))))

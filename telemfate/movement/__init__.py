@@ -1,0 +1,1 @@
+"""From each fish's detections to its movement: positions, speeds, residences and gate passages."""

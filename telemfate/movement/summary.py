@@ -1,0 +1,121 @@
+"""Boils a study's detections down, part by part, to the little that the fate rules need."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from telemfate.cluster import Cluster
+from telemfate.compiled import collect, offsets_of
+from telemfate.detections.clean import Detections, Lookups, Tally, clean, mean_delays_s
+from telemfate.detections.ledger import make_ledger, review_ledger
+from telemfate.errors import Findings, TelemfateWarning
+from telemfate.movement import _kernels as kernels
+from telemfate.movement.sensors import Sensors, hourly_readings
+from telemfate.progress import stage
+from telemfate.readers import times
+from telemfate.study.load import Study
+from telemfate.study.stations import ROLES
+from telemfate.study.store import Rows
+
+
+class Trace(NamedTuple):
+    """One fish's movement, or one part's. Each field is a record array from a kernel, in time order."""
+
+    hearings: np.ndarray
+    positions: np.ndarray
+    hourly: np.ndarray
+    """Positions by the hour, whatever bin the user chose for ``positions``."""
+    transits: np.ndarray
+    visits: np.ndarray
+    readings: np.ndarray
+
+
+@dataclass(frozen=True, repr=False)
+class Movement:
+    """What the detections say of each fish. ``ledger`` accounts for every row read."""
+
+    traces: list[Trace]
+    gates: list[str]
+    ledger: dict[str, dict[str, Any]]
+    warnings: list[TelemfateWarning]
+
+    def __repr__(self) -> str:
+        return f"<Movement of {len(self.traces)} fish from {self.ledger['detections']['used']:,} detections>"
+
+
+@dataclass(frozen=True)
+class Layout:
+    places: np.ndarray
+    detour: np.ndarray
+    role: np.ndarray
+    gate: np.ndarray
+    delay_s: np.ndarray
+    bin_us: int
+    sensors: Sensors
+
+    @classmethod
+    def of(cls, study: Study, gates: list[str]) -> Layout:
+        stations = study.stations
+        places = np.ascontiguousarray(stations[["x", "y"]].to_numpy(float)).copy()
+        straight = np.linalg.norm(places[:, None] - places, axis=2)
+        # Two stations on either side of a spit may hear the same ping, so nearby pairs get no detour.
+        apart = straight > 2 * study.settings.rules.detection_range_m
+        return cls(
+            places,
+            np.divide(study.distances_m, straight, out=np.ones_like(straight), where=apart),
+            np.array([ROLES.index(role) for role in stations.role], np.int8),
+            np.array([gates.index(gate) if gate else -1 for gate in stations.gate], np.int32),
+            mean_delays_s(study),
+            study.settings.rules.position_minutes * 60 * times.SECOND,
+            Sensors.of(study),
+        )
+
+
+def columns_of(detections: Detections) -> tuple[np.ndarray, ...]:
+    return detections.time, detections.station, detections.count, detections.blur_s
+
+
+def summarise_part(rows: Rows, lookups: Lookups, layout: Layout) -> tuple[Trace, Tally, np.ndarray]:
+    detections, tally = clean(rows, lookups)
+
+    def scan(kernel: Any, dtype: np.dtype, *tables: Any) -> np.ndarray:
+        return collect(kernel, dtype, detections.offsets, columns_of(detections), *tables)
+
+    positions = partial(scan, kernels.positions, kernels.POSITION)
+    hourly = positions(kernels.HOUR, layout.places, layout.detour)
+    trace = Trace(
+        scan(kernels.hearings, kernels.HEARING, len(layout.places)),
+        hourly if layout.bin_us == kernels.HOUR else positions(layout.bin_us, layout.places, layout.detour),
+        hourly,
+        scan(kernels.transits, kernels.TRANSIT, lookups.distances_m, float(lookups.range_m), layout.delay_s),
+        scan(kernels.visits, kernels.VISIT, layout.role, layout.gate, layout.delay_s),
+        hourly_readings(detections, layout.sensors),
+    )
+    return trace, tally, np.diff(detections.offsets)
+
+
+def summarise_movement(study: Study, *, scheduler: str | None = None) -> Movement:
+    """Clean a study's detections and work out each fish's movement. ``scheduler`` is a Dask cluster's address."""
+    gates = sorted(set(study.stations.gate) - {""})
+    work = partial(summarise_part, lookups=Lookups.of(study), layout=Layout.of(study, gates))
+    traces: dict[int, Trace] = {}
+    tallies, used = [], np.zeros(len(study.tags), np.int64)
+    with Cluster(scheduler) as cluster, stage("Cleaning and tracking", study.store.part_count(cluster.tasks)) as advance:
+        for part, tally, rows_per_fish in cluster.map(work, study.store.parts(cluster.tasks)):
+            traces |= {fish: trace for fish, trace in enumerate(_by_fish(part, len(used))) if rows_per_fish[fish] or not tallies}
+            tallies.append(tally)
+            used += rows_per_fish
+            advance()
+    tally, findings = sum(tallies[1:], tallies[0]), Findings()
+    review_ledger(study, tally, used, findings)
+    findings.raise_problems()
+    return Movement(list(traces.values()), gates, make_ledger(study, tally, int(used.sum())), findings.warnings)
+
+
+def _by_fish(part: Trace, fish: int) -> Iterator[Trace]:
+    return map(Trace._make, zip(*(np.split(table, offsets_of(table["fish"], fish)[1:-1]) for table in part)))

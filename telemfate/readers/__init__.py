@@ -1,0 +1,1 @@
+"""Bytes in, tidy tables out. Nothing here knows about fish."""

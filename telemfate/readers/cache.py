@@ -1,0 +1,105 @@
+"""Parsed downloads on disk, keyed by their content, the settings that read them and the readers' own code.
+
+An entry is renamed into place whole and carries a checksum. Any trouble with the cache only means parsing again.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import os
+import sys
+import time
+import uuid
+from collections import Counter
+from functools import cache
+from pathlib import Path
+
+import pyarrow as pa
+
+from telemfate.readers.export import Export
+from telemfate.readers.source import ReadOptions
+
+SMALLEST_BYTES = 50_000
+MOST_BYTES = 5_000_000_000
+KEEP_DAYS = 60
+NAME_MATTERS = ("lotek", "jsats")
+"""Formats that take something from the file's name, which the key leaves out."""
+
+
+def folder() -> Path:
+    if own := os.environ.get("TELEMFATE_CACHE"):
+        return Path(own) / "downloads"
+    usual = "~/Library/Caches" if sys.platform == "darwin" else os.environ.get("LOCALAPPDATA", "~/.cache")
+    return Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or usual)) / "telemfate" / "downloads"
+
+
+@cache
+def _readers_version() -> bytes:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))).digest()
+
+
+def key(data: bytes, options: ReadOptions) -> str:
+    return hashlib.sha256(hashlib.sha256(data).digest() + _readers_version() + repr(options).encode()).hexdigest()
+
+
+def load(key: str, name: str) -> list[Export] | None:
+    path = folder() / f"{key}.parsed"
+    try:
+        stored = memoryview(path.read_bytes())
+    except OSError:
+        return None
+    if _checksum(key, stored[32:]) != stored[:32]:
+        return None
+    with contextlib.suppress(OSError):
+        path.touch()
+    stream = pa.BufferReader(stored[32:])
+    exports: dict[str, Export] = {}
+    while stream.tell() < stream.size():
+        table = pa.ipc.open_stream(stream).read_all()
+        sheet, known, kind, set_aside = json.loads(table.schema.metadata[b"telemfate"])
+        export = exports.setdefault(sheet, Export(name + sheet, known, {}, Counter(set_aside)))
+        export.tables[kind] = table.to_pandas(use_threads=False)
+    return list(exports.values())
+
+
+def save(key: str, name: str, exports: list[Export]) -> None:
+    if any(export.format in NAME_MATTERS for export in exports):
+        return
+    draft = folder() / f"{uuid.uuid4().hex}.draft"
+    try:
+        out = pa.BufferOutputStream()
+        for export in exports:
+            for kind, rows in export.tables.items():
+                table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
+                about = json.dumps([export.name.removeprefix(name), export.format, kind, export.set_aside])
+                table = table.replace_schema_metadata(table.schema.metadata | {"telemfate": about})
+                with pa.ipc.new_stream(out, table.schema) as writer:
+                    writer.write_table(table)
+        body = memoryview(out.getvalue())
+        folder().mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as file:
+            file.write(_checksum(key, body))
+            file.write(body)
+        draft.replace(folder() / f"{key}.parsed")
+    except (OSError, pa.ArrowException):
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def _checksum(key: str, body: memoryview) -> bytes:
+    digest = hashlib.sha256(key.encode())
+    digest.update(body)
+    return digest.digest()
+
+
+def prune() -> None:
+    """Drop entries long unused, the oldest beyond the size limit, and drafts left by runs that were killed."""
+    with contextlib.suppress(OSError):
+        entries = [(path.stat(), path) for pattern in ("*.parsed", "*.draft") for path in folder().glob(pattern)]
+        size = 0
+        for stat, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+            size += stat.st_size
+            if size > MOST_BYTES or time.time() - stat.st_mtime > 86_400 * (KEEP_DAYS if path.suffix == ".parsed" else 1):
+                path.unlink(missing_ok=True)

@@ -1,0 +1,95 @@
+"""A module per family of files. A module here that has a ``FORMATS`` list is found by itself."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from telemfate.readers.sheet import Header, Sheet
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    kind: str
+    """Of the table that ``read`` returns. It may instead return several, keyed by kind, this one first."""
+    recognise: Callable[[Header], bool]
+    read: Callable[[Sheet], pd.DataFrame | dict[str, pd.DataFrame]]
+    ragged: bool = False
+    """Rows may be wider than the header."""
+    fallback: bool = False
+    """Tried after the others, because its column names are common words."""
+
+
+@cache
+def all_formats() -> tuple[Format, ...]:
+    modules = (importlib.import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__))
+    return tuple(sorted((known for module in modules for known in module.FORMATS), key=lambda known: known.fallback))
+
+
+def table(sheet: Sheet, **columns: Any) -> pd.DataFrame:
+    return pd.DataFrame(columns | {"row": sheet.rows}, copy=False)
+
+
+def joined(first: pd.Categorical, second: pd.Categorical, mark: str = "-") -> pd.Categorical:
+    """``first-second``, or whichever is there: a code space and an ID, or an array and a station number."""
+    codes, pairs = pd.factorize((first.codes.astype(np.int64) + 1) << 32 | (second.codes.astype(np.int64) + 1))
+    heads, tails = ["", *first.categories], ["", *second.categories]
+
+    def join(head: str, tail: str) -> str | None:
+        return f"{head}{mark}{tail}" if head and tail and not tail.startswith(head + mark) else tail or None
+
+    return pd.Categorical([join(heads[pair >> 32], tails[pair & 0xFFFFFFFF]) for pair in pairs]).take(codes)
+
+
+def renamed(words: pd.Categorical, change: Callable[[str], str | None]) -> pd.Categorical:
+    return pd.Categorical([*map(change, words.categories), None]).take(words.codes)
+
+
+def either(*choices: Any) -> pd.Series:
+    """Row by row, the first of these columns that has a value."""
+    columns = [pd.Series(c.astype(object) if isinstance(c, pd.Categorical) else c) for c in choices]
+    best = columns[0]
+    for column in columns[1:]:
+        best = best.where(best.notna(), column)
+    return best
+
+
+def extras(
+    sheet: Sheet,
+    value: Sequence[str] = ("sensor value",),
+    unit: Sequence[str] = ("sensor unit",),
+    station: Sequence[str] = ("station name", "station"),
+    latitude: Sequence[str] = ("latitude",),
+    longitude: Sequence[str] = ("longitude",),
+) -> dict[str, Any]:
+    """The optional columns of a detection table, each only if the file fills it."""
+    columns: dict[str, Any] = {}
+    if sheet.filled(*value):
+        columns |= {"sensor_value": sheet.number(*value), "sensor_unit": sheet.text(*unit)}
+    if sheet.filled(*station):
+        columns["station"] = sheet.text(*station)
+    if sheet.filled(*latitude):
+        columns |= sheet.position(latitude, longitude)
+    return columns
+
+
+def release_position(sheet: Sheet, latitude: str = "release latitude", longitude: str = "release longitude") -> dict:
+    return {f"release_{name}": values for name, values in sheet.position([latitude], [longitude]).items()}
+
+
+def covariates(sheet: Sheet, **columns: Sequence[str]) -> dict[str, Any]:
+    """Columns that describe the fish, left as text."""
+    return {ours: sheet.text(*theirs) for ours, theirs in columns.items() if sheet.filled(*theirs)}
+
+
+def reports(tags: pd.DataFrame, time: pd.DatetimeIndex, outcome: str) -> pd.DataFrame:
+    """The recaptures that a tagging sheet notes beside its fish."""
+    return tags[["fish_id", "row"]].assign(time=time, outcome=outcome).dropna(subset="time")

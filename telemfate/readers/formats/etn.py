@@ -1,0 +1,69 @@
+"""Tables of the European Tracking Network."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from telemfate.readers.formats import Format, covariates, either, extras, release_position, renamed, reports, table
+from telemfate.readers.sheet import Sheet
+
+POSITION = ["deploy latitude"], ["deploy longitude"]
+
+
+def read_detections(sheet: Sheet) -> pd.DataFrame:
+    return table(
+        sheet,
+        time=sheet.time("date time", zone="UTC"),
+        receiver=sheet.text("receiver id", required=True),
+        transmitter=sheet.text("acoustic tag id", required=True),
+        **extras(sheet, latitude=POSITION[0], longitude=POSITION[1]),
+    )
+
+
+def read_animals(sheet: Sheet) -> dict[str, pd.DataFrame]:
+    sheet.drop(sheet.blank("acoustic tag id"), "no acoustic tag")
+    tags = table(
+        sheet,
+        fish_id=sheet.text("animal id", required=True),
+        transmitter=renamed(sheet.text("acoustic tag id"), lambda codes: codes.replace(",", "|")),
+        release_time=sheet.time("release date time", zone="UTC"),
+        **release_position(sheet),
+        **covariates(sheet, species=["scientific name"], length=["length1"], weight=["weight"], sex=["sex"]),
+    )
+    # ETN does not say whether a recaptured fish was kept.
+    return {"tags": tags, "recaptures": reports(tags, sheet.time("recapture date time", zone="UTC", required=False), "")}
+
+
+def read_tags(sheet: Sheet) -> pd.DataFrame:
+    return table(
+        sheet,
+        serial=sheet.text("tag serial number"),
+        transmitter=sheet.text("acoustic tag id"),
+        activation_time=sheet.time("activation date", zone="UTC", required=False),
+        tag_life_days=sheet.number("battery estimated life", whole=True),
+        mean_delay_s=(sheet.number("step1 min delay") + sheet.number("step1 max delay")) / 2,
+        sensor_slope=sheet.number("sensor slope"),
+        sensor_intercept=sheet.number("sensor intercept"),
+        sensor_unit=sheet.text("sensor unit"),
+    )
+
+
+def read_deployments(sheet: Sheet) -> pd.DataFrame:
+    ends = ("valid data until date time", "recover date time", "download date time")
+    return table(
+        sheet,
+        station=sheet.text("station name"),
+        receiver=sheet.text("receiver id", required=True),
+        **sheet.position(*POSITION),
+        start=sheet.time("deploy date time", zone="UTC"),
+        end=either(*(sheet.time(name, zone="UTC", required=False) for name in ends)),
+        array=sheet.text("acoustic project code"),
+    )
+
+
+FORMATS = [
+    Format("etn", "detections", lambda h: h.all("date time", "acoustic tag id", "receiver id"), read_detections),
+    Format("etn", "tags", lambda h: h.all("animal id", "acoustic tag id", "release date time"), read_animals),
+    Format("etn", "tag_specs", lambda h: h.all("acoustic tag id", "battery estimated life"), read_tags),
+    Format("etn", "deployments", lambda h: h.all("deployment id", "receiver id", "deploy date time"), read_deployments),
+]

@@ -1,0 +1,36 @@
+"""GLATOS detection exports. Its workbook and receiver table are read with the OTN sheets."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from telemfate.readers.formats import Format, covariates, extras, joined, release_position, reports, table
+from telemfate.readers.sheet import Sheet
+
+
+def read(sheet: Sheet) -> dict[str, pd.DataFrame]:
+    detections = table(
+        sheet,
+        time=sheet.time("detection timestamp utc", zone="UTC"),
+        receiver=sheet.text("receiver sn", "station", required=True),
+        transmitter=joined(sheet.text("transmitter codespace"), sheet.text("transmitter id", required=True)),
+        **extras(sheet, latitude=["deploy lat"], longitude=["deploy long"]),
+    )
+    if not sheet.header.all("animal id", "utc release date time"):
+        return {"detections": detections}
+    first = ~pd.DataFrame({"fish": sheet.text("animal id"), "code": detections.transmitter}).duplicated().to_numpy()
+    first &= ~sheet.blank("animal id") & ~sheet.blank("utc release date time")
+    fish = sheet.where(first)
+    tags = table(
+        fish,
+        fish_id=fish.text("animal id"),
+        transmitter=detections.transmitter.array[first],
+        release_time=fish.time("utc release date time"),
+        **release_position(fish),
+        **covariates(fish, species=["common name e"], length_m=["length"], sex=["sex"]),
+    )
+    caught = fish.time("glatos caught date", zone=sheet.options.timezone or "UTC", required=False)
+    return {"detections": detections, "tags": tags, "recaptures": reports(tags, caught, "harvested")}
+
+
+FORMATS = [Format("glatos", "detections", lambda h: h.all("detection timestamp utc", "transmitter id"), read)]

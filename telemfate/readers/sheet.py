@@ -1,0 +1,290 @@
+"""A table with a header, whose columns are picked by name and read as text, numbers or times."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from copy import copy
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from telemfate.errors import Findings, InputError, Problem, listing
+from telemfate.readers import times
+from telemfate.readers.grid import Grid
+from telemfate.readers.source import ReadOptions
+
+BLANKS = pa.array(["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "n/a", "NaT", "<NA>"])
+NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+EARLIEST, LATEST = (np.datetime64(year, "us").astype(np.int64) for year in ("1950", "2200"))
+
+
+def plain(name: str) -> str:
+    """A column name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+class Header:
+    """Column names, matched whatever their case and spacing, and with or without a hint in brackets."""
+
+    def __init__(self, names: Sequence[str], options: ReadOptions) -> None:
+        self.names = [" ".join(name.split()) for name in names]
+        self._places: dict[str, list[int]] = {}
+        for place, name in enumerate(self.names):
+            self._places.setdefault(plain(name), []).append(place)
+        for place, name in enumerate(self.names):
+            self._places.setdefault(plain(re.split(r"[(\[]", name)[0]), [place])
+        self._places.pop("", None)
+        mapped = {plain(ours): self._places.get(plain(theirs)) for ours, theirs in options.columns}
+        self._places |= {name: places for name, places in mapped.items() if places}
+
+    def places(self, *names: str) -> list[int]:
+        return next((self._places[plain(name)] for name in names if plain(name) in self._places), [])
+
+    def any(self, *names: str) -> bool:
+        return bool(self.places(*names))
+
+    def all(self, *names: str) -> bool:
+        return all(map(self.any, names))
+
+    def label(self, *names: str) -> str:
+        """The first of these columns that is there, as the file spells it."""
+        return self.names[self.places(*names)[0]] if self.any(*names) else names[0]
+
+    def matching(self, pattern: str) -> str | None:
+        return next((name for name in self.names if re.search(pattern, name, re.IGNORECASE)), None)
+
+
+class Sheet:
+    """The rows under a header. Methods take a column's possible names, and note each bad cell in ``findings``."""
+
+    def __init__(self, grid: Grid, header_row: int, options: ReadOptions, findings: Findings) -> None:
+        self.name, self.options, self.findings = grid.name, options, findings
+        self.above = grid.top[:header_row]
+        self.delimiter = grid.delimiter
+        self.header = Header(grid.top[header_row], options)
+        self.header_row = header_row + 1
+        self.columns = grid.below(header_row)
+        self.rows = np.arange(len(self.columns[0])) + header_row + 2
+        self.set_aside: Counter[str] = Counter()
+        self._day_first: bool | None = None
+        self._drop_filler()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def _drop_filler(self) -> None:
+        """Empty rows, comment lines, and the header again where files were joined."""
+        first = pc.utf8_trim(self.columns[0], " \t\xa0\ufeff")
+        doubtful = pc.or_(pc.is_in(first, pa.array(["", self.header.names[0]])), pc.starts_with(first, "#"))
+        if not pc.any(doubtful).as_py():
+            return
+        empty, repeat = np.array(pc.not_equal(first, self.header.names[0] or "?")), np.ones(len(self), bool)
+        for column, name in zip(self.columns[1:], self.header.names[1:] + [""] * len(self.columns)):
+            cells = pc.utf8_trim_whitespace(column)
+            empty &= np.asarray(pc.equal(cells, ""))
+            repeat &= np.asarray(pc.equal(cells, name))
+        repeat &= np.asarray(pc.equal(first, self.header.names[0]))
+        self.drop(np.asarray(doubtful) & (empty | repeat))
+
+    def where(self, keep: np.ndarray) -> Sheet:
+        """Some of the rows, as a sheet of their own."""
+        part = copy(self)
+        part.drop(~keep)
+        return part
+
+    def drop(self, rows: np.ndarray, reason: str | None = None) -> None:
+        if rows.any():
+            keep = pa.array(~rows)
+            self.columns, self.rows = [column.filter(keep) for column in self.columns], self.rows[~rows]
+            if reason:
+                self.set_aside[reason] += int(rows.sum())
+
+    def refuse_overflow(self) -> None:
+        """Cells beyond the header mean that a row has slipped sideways."""
+        for column in self.columns[len(self.header.names) :]:
+            extra = np.asarray(pc.not_equal(pc.utf8_trim_whitespace(column), ""))
+            if extra.any():
+                remedy = "Put quotation marks round cells that hold the separator, or name the extra column."
+                values = column.filter(extra)[:50].to_pylist()
+                message = "lies beyond the last named column"
+                self.findings.rows(self.rows[extra], values, message, remedy, file=self.name, column=None)
+                return
+
+    def complain(self, bad: np.ndarray, names: Sequence[str], message: str, remedy: str) -> None:
+        if bad.any():
+            values = self.cells(*names).filter(pa.array(bad))[:50].to_pylist()
+            column = self.header.label(*names)
+            self.findings.rows(self.rows[bad], values, message, remedy, file=self.name, column=column)
+
+    def require(self, *names: str) -> None:
+        if not self.header.any(*names):
+            remedy = f"Add it, or name yours under [columns] in study.toml. Found: {listing(self.header.names, 12)}."
+            raise InputError(Problem(f"has no column {names[0]!r}", remedy, file=self.name, row=self.header_row))
+
+    def _raw(self, names: Sequence[str]) -> pa.Array:
+        places = self.header.places(*names)
+        if not places:
+            return pa.repeat("", len(self))
+        if any(not self.columns[other].equals(self.columns[places[0]]) for other in places[1:]):
+            message = f"has two different columns named {self.header.label(*names)!r}"
+            raise InputError(Problem(message, "Rename or delete one.", file=self.name, row=self.header_row))
+        return self.columns[places[0]]
+
+    def cells(self, *names: str) -> pa.Array:
+        """Trimmed text, null where blank or where there is no such column."""
+        return _tidy(self._raw(names))
+
+    def blank(self, *names: str) -> np.ndarray:
+        return np.asarray(self.cells(*names).is_null())
+
+    def filled(self, *names: str) -> bool:
+        """Whether the column is there with anything in it."""
+        return self.header.any(*names) and bool(pc.max(pc.binary_length(self._raw(names))).as_py())
+
+    def _insist(self, blank: np.ndarray, names: Sequence[str]) -> None:
+        self.require(*names)
+        self.complain(blank, names, "is empty", "Fill it in, or delete the row.")
+
+    def text(self, *names: str, required: bool = False) -> pd.Categorical:
+        encoded = pc.dictionary_encode(self._raw(names))
+        encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+        codes, words = pd.factorize(np.array(_tidy(encoded.dictionary).to_pylist(), object))
+        codes = codes.astype(np.int32)[encoded.indices.to_numpy()]
+        if required:
+            self._insist(codes < 0, names)
+        return pd.Categorical.from_codes(codes, pd.Index(words, dtype=object), validate=False)
+
+    def number(self, *names: str, required: bool = False, whole: bool = False) -> np.ndarray:
+        """Numbers, NaN where blank. ``whole`` marks counts and days, in which 1,200 is over a thousand."""
+        if not required and not self.filled(*names):
+            return np.full(len(self), np.nan)
+        cells = self.cells(*names)
+        text = self._with_decimal_points(cells, names, whole)
+        sound = pc.match_substring_regex(text, NUMBER)
+        values = np.array(pc.if_else(sound, text, None).cast(pa.float64()).fill_null(np.nan))
+        blank = np.asarray(cells.is_null())
+        self.complain(~np.isfinite(values) & ~blank, names, "is not a number", "Write a plain number, with no unit.")
+        if required:
+            self._insist(blank, names)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _with_decimal_points(self, cells: pa.Array, names: Sequence[str], whole: bool) -> pa.Array:
+        if not pc.any(pc.match_substring_regex(cells, r"[^-+\d.]" if not whole else r"\D")).as_py():
+            return cells
+        text = pc.replace_substring(pc.replace_substring_regex(cells, r"[\s\x{a0}\x{202f}'°]", ""), "−", "-")
+        mark = "[.,]" if whole else ","
+        grouped = pc.match_substring_regex(text, rf"^[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+$").fill_null(False)
+        if whole:
+            grouped = pc.and_not(grouped, pc.and_(pc.match_substring(text, "."), self.delimiter != ";"))
+            text = pc.if_else(grouped, pc.replace_substring_regex(text, mark, ""), text)
+        elif self.delimiter != ";" and grouped.equals(pc.match_substring(text, ",").fill_null(False)):
+            remedy = "Write it with a decimal point and no thousands separator."
+            self.complain(np.asarray(grouped), names, "could have a decimal comma or a thousands comma", remedy)
+        both = pc.match_substring_regex(text, r"^[+-]?\d{1,3}(,\d{3})+\.\d+$")
+        return pc.if_else(both, pc.replace_substring(text, ",", ""), pc.replace_substring(text, ",", "."))
+
+    def position(self, latitudes: Sequence[str], longitudes: Sequence[str]) -> dict[str, np.ndarray]:
+        """Decimal degrees. Receivers write 0, 0 for a position that was never set."""
+        latitude, longitude = self.number(*latitudes), self.number(*longitudes)
+        remedy = "Use decimal degrees (WGS 84), and check that latitude and longitude are not swapped."
+        self.complain(abs(latitude) > 90, latitudes, "is not a latitude", remedy)
+        self.complain((longitude < -180) | (longitude > 360), longitudes, "is not a longitude", remedy)
+        unset = ((latitude == 0) & (longitude == 0)) | np.isnan(latitude + longitude)
+        longitude = np.where(longitude > 180, longitude - 360, longitude)
+        return {"latitude": np.where(unset, np.nan, latitude), "longitude": np.where(unset, np.nan, longitude)}
+
+    def holds_clock(self, *names: str) -> bool:
+        """Whether a column has times of day, with no dates."""
+        sample = self.cells(*names).drop_null()[:100]
+        return not len(sample) or bool((times.time_of_day(sample).day_first != times.MISSING).any())
+
+    def time(
+        self, *names: str, zone: str | None = None, clock: Sequence[str] = (), required: bool = True, logged: bool = False
+    ) -> pd.DatetimeIndex:
+        """UTC times.
+
+        ``zone`` is the format's custom. ``clock`` names a column of times of day to add to the dates. ``logged`` says
+        that a machine wrote the rows without a break, month first unless told otherwise.
+        """
+        if not required and not self.filled(*names):
+            return times.stamps(np.full(len(self), times.MISSING))
+        self.require(*names)
+        written = times.parse_iso(self._raw(names)) or times.parse(self.cells(*names))
+        local, zoned = self._settle_order(written, names, logged), written.zoned
+        bad = (local < EARLIEST) | (local > LATEST)
+        if bad.any():
+            blank = self.blank(*names)
+            self.complain(bad & ~blank, names, "is not a date and time", "Write it like 2021-06-30 14:05:00.")
+            if required:
+                self._insist(blank, names)
+        if clock and self.header.any(*clock):
+            of_day = times.time_of_day(self.cells(*clock).fill_null("00:00:00"))
+            bad_clock = of_day.day_first == times.MISSING
+            self.complain(bad_clock, clock, "is not a time of day", "Write it like 14:05:00.")
+            local, zoned, bad = local // times.DAY * times.DAY + of_day.day_first, of_day.zoned, bad | bad_clock
+        utc = self._in_utc(np.where(bad, times.MISSING, local), zoned, names, zone)
+        return times.stamps(utc) + pd.Timedelta(seconds=self.options.clock_offset_s).as_unit("us")
+
+    def _settle_order(self, written: times.Written, names: Sequence[str], logged: bool) -> np.ndarray:
+        """Day first or month first, once for the whole file."""
+        differ = written.month_first != written.day_first
+        if differ.any() and self._day_first is None:
+            self._day_first = self._find_order(written, logged)
+            if self._day_first is None:
+                remedy = 'Set date_order to "dmy" or "mdy" (in study.toml, or --date-order), or write 2021-06-30.'
+                first = np.arange(len(self)) == differ.argmax()
+                self.complain(first, names, "could have the day or the month first", remedy)
+        return written.day_first if self._day_first else written.month_first
+
+    def _find_order(self, written: times.Written, logged: bool) -> bool | None:
+        if self.options.date_order:
+            return self.options.date_order == "dmy"
+        dated = [c for c in self.columns if pc.any(pc.match_substring_regex(c[:200], r"^ ?\d\d?[-/.]\d\d?[-/.]\d\d")).as_py()]
+        for readings in ([written], [times.parse(_tidy(column)) for column in dated]):
+            lost_month_first = sum((reading.month_first == times.MISSING).sum() for reading in readings)
+            lost_day_first = sum((reading.day_first == times.MISSING).sum() for reading in readings)
+            if lost_month_first != lost_day_first:
+                return bool(lost_day_first < lost_month_first)
+        if written.dotted:
+            return True  # nobody writes month.day.year
+        if logged:  # the wrong order makes a month pass each midnight
+            day_first = bool(np.ptp(written.day_first) < np.ptp(written.month_first))
+            if np.ptp(written.day_first) == np.ptp(written.month_first):
+                self.findings.warn(f"{self.name} covers one day, read as month first. If it is not, set date_order.")
+            return day_first
+        return None
+
+    def _in_utc(self, local: np.ndarray, zoned: np.ndarray | bool, names: Sequence[str], zone: str | None) -> np.ndarray:
+        unzoned = (local != times.MISSING) & ~np.asarray(zoned)
+        if not unzoned.any():
+            return local
+        stated = re.search(r"(?<![a-z])(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?", self.header.label(*names), re.IGNORECASE)
+        given = self.options.timezone
+        zone = given if self.options.force_timezone else stated[0] if stated else zone or given
+        if zone is None:
+            remedy = "Say which zone the clock kept: set timezone in study.toml, or pass --timezone."
+            column = self.header.label(*names)
+            self.findings.problem("does not state its time zone", remedy, file=self.name, column=column)
+            return local
+        try:
+            utc, doubtful = times.to_utc(local, times.find_zone(zone))
+        except ValueError as error:
+            raise InputError(Problem(str(error).rstrip("."), "", file=self.name, value=zone)) from None
+        if (doubtful & unzoned).any():
+            self.findings.warn(
+                f"{self.name}: the times in rows {listing(self.rows[doubtful & unzoned])} fall in the hour of a "
+                f"daylight-saving change in {zone}, and were read by the clock before the change. If that is wrong, "
+                "write their offset, or set a fixed timezone such as UTC-05:00 for the file."
+            )
+        return np.where(unzoned, utc, local)
+
+
+def _tidy(cells: pa.Array) -> pa.Array:
+    cells = pc.utf8_trim_whitespace(cells)
+    if pc.any(pc.or_(pc.starts_with(cells, "'"), pc.starts_with(cells, '="'))).as_py():
+        cells = pc.replace_substring_regex(cells, r"""^'([=+@-].*|\d+)$|^="(.*)"$""", r"\1\2")  # text guarded from Excel
+    return pc.if_else(pc.is_in(cells, BLANKS), None, cells)

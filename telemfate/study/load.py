@@ -1,0 +1,226 @@
+"""Loads a study folder into one checked object."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from telemfate.errors import Findings, InputError, Problem, TelemfateWarning, listing
+from telemfate.readers.codes import transmitter_key
+from telemfate.study import schema, tags
+from telemfate.study.events import Logs, read_logs
+from telemfate.study.manual import best_fixes, local_dates, search_effort
+from telemfate.study.periods import Periods, local_date, midnights, to_days
+from telemfate.study.settings import Settings, given_settings, load_settings, validated
+from telemfate.study.shelf import Shelf
+from telemfate.study.stations import assemble_deployments, locate_stations
+from telemfate.study.store import Store
+from telemfate.study.temperature import daily_temperature
+from telemfate.study.water import AREA_ENDINGS, Water, check_positions, read_area
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """A study's inputs, read and cross-checked.
+
+    ``folder``, ``settings``, ``tags``, ``deployments``, ``stations``, ``recaptures``, ``overrides`` and ``warnings``
+    are for you to look at. The rest is for the stages that follow.
+    """
+
+    folder: Path
+    settings: Settings
+    tags: pd.DataFrame
+    deployments: pd.DataFrame
+    stations: pd.DataFrame
+    recaptures: pd.DataFrame
+    overrides: pd.DataFrame
+    warnings: list[TelemfateWarning]
+    station_of_deployment: np.ndarray
+    fixes: pd.DataFrame
+    searches: pd.DataFrame
+    temperature: pd.DataFrame
+    covariates: pd.DataFrame
+    catches: pd.DataFrame
+    handed_over: np.ndarray
+    """When each fish's code went into another fish, or NaN."""
+    water: Water
+    logs: Logs
+    store: Store
+    owners: tags.Owners
+    calibrations: dict[str, tuple[float, float, str]]
+    rows_read: Counter[str]
+    set_aside: dict[str, Counter[str]]
+    inputs: list[dict[str, Any]]
+
+    def __repr__(self) -> str:
+        return f"<Study {self.folder}: {len(self.tags)} fish, {len(self.stations)} stations, {len(self.store):,} rows>"
+
+    @cached_property
+    def distances_m(self) -> np.ndarray:
+        """Between stations, through the water."""
+        x, y = self.stations.x.to_numpy(float), self.stations.y.to_numpy(float)
+        return self.water.distances(x, y, self.settings.rules.detection_range_m)
+
+    @cached_property
+    def horizon(self) -> float:
+        """The last moment at which anyone was listening."""
+        ends = [to_days(self.deployments.end), to_days(self.fixes.time), midnights(self.searches.date, self.settings.zone) + 1]
+        return float(np.concatenate(ends).max())
+
+    @cached_property
+    def periods(self) -> Periods:
+        settings = self.settings
+        start = settings.start or local_date(to_days(self.tags.release_time).min(), settings.zone)
+        end = settings.end or local_date(self.horizon - 2e-5, settings.zone)
+        released = to_days(self.tags.release_time).min()
+        if end < start or end < local_date(released, settings.zone) or midnights([start], settings.zone)[0] > self.horizon:
+            message = (
+                f"the study runs from {start} to {end}, but fish were released from {local_date(released, settings.zone)} "
+                f"and listened for until {local_date(self.horizon, settings.zone)}"
+            )
+            raise InputError(Problem(message, "Correct start, end or the dates in the sheets.", "study.toml"))
+        return Periods.between(start, end, settings.model.period, settings.zone)
+
+
+def load_study(folder: str | Path, *, settings: Mapping[str, Any] | None = None) -> Study:
+    """Read and cross-check a study folder. Raises one `InputError` that lists every problem found.
+
+    ``settings`` go on top of study.toml, with dotted keys such as ``{"rules.probation_days": 14}``.
+    """
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(Problem("is not a folder", "Give the study's folder, or make one with 'telemfate init'.", str(folder)))
+    findings = Findings()
+    try:
+        config = load_settings(folder / "study.toml", settings)
+    except InputError as error:  # look at the sheets too, with the plainest settings
+        findings.problems += error.problems
+        config = _salvaged(folder / "study.toml", settings)
+    shelf = Shelf(folder, config, findings)
+    shelf.read_sheets()
+    implied = not shelf.tables["tags"] and "tags" not in shelf.unreadable
+    fish = tags.assemble_tags(shelf, "tags", findings)
+    store = Store(config.compute.memory_mb, tags.all_codes(fish))
+    shelf.read_downloads(store)
+    if implied:
+        fish = tags.assemble_tags(shelf, "tags" if shelf.tables["tags"] else "implied_tags", findings)
+        store.regroup(tags.all_codes(fish))
+    study = _assemble(shelf, fish, implied, store, findings)
+    findings.raise_problems()
+    _check_dates(study, findings)
+    return study
+
+
+def _salvaged(path: Path, changes: Mapping[str, Any] | None) -> Settings:
+    """The settings that say how to read files, as far as they are sound."""
+    kept: dict[str, Any] = {"timezone": "UTC"}
+    try:
+        given = given_settings(path, changes)
+    except InputError:
+        given = {}
+    for key in ("timezone", "date_order", "encoding", "columns", "files"):
+        with contextlib.suppress(InputError, KeyError):
+            validated(Settings, {key: given[key]})
+            kept[key] = given[key]
+    return Settings(**kept)
+
+
+def _sheet(shelf: Shelf, table: schema.Table) -> pd.DataFrame:
+    rows = shelf.table(table.name)
+    needed = [column.name for column in table.columns if column.need == "cells"]
+    return table.empty() if rows is None else table.complete(rows).dropna(subset=needed).drop(columns="_format")
+
+
+def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, findings: Findings) -> Study:
+    settings, zone, range_m = shelf.settings, shelf.settings.zone, shelf.settings.rules.detection_range_m
+    recaptures = tags.assemble_recaptures(shelf, fish, implied, findings)
+    overrides = _sheet(shelf, schema.OVERRIDES)
+    if not len(fish) and "tags" not in shelf.unreadable:
+        findings.problem("is missing or has no fish", "List each fish: fish_id, transmitter, release_time.", file="tags.csv")
+    elif "tags" not in shelf.unreadable:
+        tags.check_fish_named(recaptures, "time", fish, findings)
+        tags.check_fish_named(overrides, "fate_time", fish, findings)
+    tags.fault(findings, overrides[overrides.duplicated("fish_id")], "fish_id", "is there twice", "Keep one call for each fish.")
+    deployments = assemble_deployments(shelf, findings)
+    fixes = best_fixes(shelf.table("pings"), fish, zone, shelf.set_aside["manual"], findings)
+    if not len(store) and not shelf.rows_read["manual"] and not findings.problems:
+        findings.problem("the study has no detections", "Put receiver exports in detections/, or relocations in manual.csv.")
+
+    area, area_files = None, shelf.named("area", AREA_ENDINGS)[:1]
+    with findings.gathering():
+        area = read_area(area_files[0]) if area_files else None
+    check_positions([(deployments, ""), (fixes, ""), (fish, "release_")], area, findings)
+    anchors = deployments if deployments.latitude.notna().any() else fixes
+    water = Water.around(anchors.latitude.to_numpy(float), anchors.longitude.to_numpy(float), area)
+    stations, station_of_deployment = locate_stations(deployments, water, range_m, findings)
+    searches = _sheet(shelf, schema.SEARCHES)
+    if (areas := set(stations.area) - {""}):
+        unknown = searches[searches.area.notna() & ~searches.area.isin(areas)]
+        tags.fault(findings, unknown, "area", "is not an area of any station", f"Use one of: {listing(sorted(areas))}.")
+
+    logs = read_logs(shelf.table("events"), shelf.table("spans"), settings.correct_clocks, findings)
+    logs.beacons |= {transmitter_key(code) for code in deployments.get("beacon", pd.Series()).dropna()}
+    covariates, catches = _sheet(shelf, schema.COVARIATES), _sheet(shelf, schema.CATCHES)
+    if settings.timezone is None:
+        findings.warn('No timezone is set, so typed times, days and weeks are UTC. Set timezone, even if only to "UTC".')
+    _check_downloads(shelf, deployments, findings)
+    toml = [path for path in [shelf.folder / "study.toml"] if path.exists()]
+    return Study(
+        folder=shelf.folder,
+        settings=settings,
+        tags=fish,
+        deployments=deployments,
+        stations=stations,
+        recaptures=recaptures,
+        overrides=overrides,
+        warnings=findings.warnings,
+        station_of_deployment=station_of_deployment,
+        fixes=fixes,
+        searches=search_effort(searches, shelf.table("track"), stations, water, range_m, zone),
+        temperature=daily_temperature(shelf.table("temperature"), zone, shelf.set_aside["temperature"], findings),
+        covariates=covariates.assign(date=local_dates(covariates.date, zone)),
+        catches=catches.assign(date=local_dates(catches.date, zone)),
+        handed_over=to_days(tags.handovers(fish, recaptures, findings)),
+        water=water,
+        logs=logs,
+        store=store,
+        owners=tags.match_codes(fish, store.codes, findings),
+        calibrations=tags.calibrations(fish, shelf.table("tag_specs")),
+        rows_read=shelf.rows_read,
+        set_aside=shelf.set_aside,
+        inputs=[] if findings.problems else shelf.inputs(toml + area_files),
+    )
+
+
+def _check_downloads(shelf: Shelf, deployments: pd.DataFrame, findings: Findings) -> None:
+    spans = shelf.table("spans")
+    if spans is None:
+        return
+    if unlisted := sorted(set(spans.serial) - set(deployments.serial)):
+        findings.warn(f"Receivers {listing(unlisted)} have downloads but no deployment, so their rows are set aside. Add them to deployments.csv.")
+    named = " ".join(shelf.paths)  # a download that heard nothing shows only by its name
+    missing = [serial for serial in sorted(set(deployments.serial) - set(spans.serial)) if serial not in named]
+    if missing and not spans.network.any():
+        findings.warn(
+            f"No download has a row from receivers {listing(missing)}. They count as listening and hearing nothing. "
+            "If their downloads are missing or lost, add the files or delete those deployments."
+        )
+
+
+def _check_dates(study: Study, findings: Findings) -> None:
+    zone, edges = study.settings.zone, study.periods.edges
+    if edges[-1] > study.horizon + 1:
+        findings.warn(
+            f"Nobody listened after {local_date(study.horizon, zone)}, so fish are followed only until then. "
+            "Set end to that day, or add the later deployments."
+        )
+    if (late := to_days(study.tags.release_time) >= edges[-1]).any():
+        findings.warn(f"Fish {listing(study.tags.fish_id[late])} were released after the study's end, and are left out. Check end and their dates.")

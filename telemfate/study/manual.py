@@ -1,0 +1,81 @@
+"""Manual tracking: boat logs reduced to one fix for each fish and search, and the boat's track as search effort."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from telemfate.errors import Findings
+from telemfate.readers import times
+from telemfate.readers.codes import transmitter_key
+from telemfate.study.periods import to_days
+from telemfate.study.tags import match_codes
+from telemfate.study.water import Water
+
+POOR_HDOP = 10
+LONGEST_LEG_DAYS = 30 / 1440
+"""Positions further apart in time than this are not joined into a track."""
+PING_COLUMNS = ["time", "transmitter", "latitude", "longitude", "signal_db", "gain_db", "hdop", "_format", "file", "row"]
+
+
+def local_dates(time: pd.Series, zone: dt.tzinfo) -> pd.Series:
+    return time.dt.tz_convert(zone).dt.tz_localize(None).dt.normalize()
+
+
+def best_fixes(pings: pd.DataFrame | None, tags: pd.DataFrame, zone: dt.tzinfo, set_aside: Counter[str], findings: Findings) -> pd.DataFrame:
+    """Typed relocations as they are, and of a boat log's pings on one day, the loudest for its gain."""
+    if pings is None:
+        pings = pd.DataFrame({"time": times.stamps(np.zeros(0))})
+    pings = pings.dropna(subset=[name for name in ("time", "transmitter") if name in pings]).reindex(columns=PING_COLUMNS)
+    code, heard = pd.factorize(pings.transmitter.map(transmitter_key))
+    owners = match_codes(tags, heard, findings)
+    ticks, fish = times.microseconds(pings.time), np.full(len(pings), -2)
+    for number in range(len(heard)):
+        turns = slice(owners.offsets[number], owners.offsets[number + 1])
+        if turns.stop > turns.start:
+            rows = code == number
+            turn = np.searchsorted(owners.since_us[turns], ticks[rows], "right")
+            fish[rows] = np.append(-1, owners.fish[turns])[turn]
+    pings = pings.assign(fish=fish, code=code, date=local_dates(pings.time, zone))
+    pings.loc[pings.hdop.astype(float) > POOR_HDOP, ["latitude", "longitude"]] = np.nan
+    pings["closeness"] = pings.signal_db.astype(float) - pings.gain_db.astype(float).fillna(0)
+    pings["placed"] = pings.latitude.notna()
+    pings = pings.sort_values(["placed", "closeness", "time", "latitude"], ascending=[False, False, True, True])
+
+    def drop(rows: pd.Series, reason: str) -> pd.DataFrame:
+        set_aside.update({reason: int(rows.sum())} if rows.any() else {})
+        return pings[~rows]
+
+    pings = drop(pings.duplicated(["time", "code"]), "repeat")
+    pings = drop(pings.fish == -2, "not one of the study's tags")
+    pings = drop(pings.fish == -1, "before release")
+    logged = pings._format != "relocations"
+    pings = drop(pings.duplicated(["fish", "date"]) & (logged | pings.closeness.notna()), "not the best fix of its search")
+    fixes = pings.sort_values(["fish", "time"])[["fish", "time", "latitude", "longitude", "file", "row"]]
+    return fixes.astype({"latitude": float, "longitude": float}).reset_index(drop=True)
+
+
+def search_effort(
+    searches: pd.DataFrame, track: pd.DataFrame | None, stations: pd.DataFrame, water: Water, range_m: float, zone: dt.tzinfo
+) -> pd.DataFrame:
+    """``date``, ``area`` and the ``coverage`` of each search: 1 if listed, else the share that the boat came near."""
+    found = [(date, area if isinstance(area, str) else "", 1.0) for date, area in zip(local_dates(searches.date, zone), searches.area)]
+    listed = {date for date, _, _ in found}
+    inside = stations[(stations.role == "inside") & stations.x.notna()]
+    targets = {"": water.shape} if water.shape is not None and inside.area.nunique() < 2 else {}
+    targets = targets or {area: shapely.multipoints(some[["x", "y"]]) for area, some in inside.groupby("area")}
+    for date, trip in [] if track is None else track.sort_values("time").groupby(local_dates(track.time, zone)):
+        if date not in listed:
+            points = np.column_stack(water.projection.to_metres(trip.latitude, trip.longitude))
+            legs = np.split(points, np.flatnonzero(np.diff(to_days(trip.time)) > LONGEST_LEG_DAYS) + 1)
+            lines = [shapely.linestrings(np.vstack([leg, leg[-1]])).simplify(range_m / 10) for leg in legs]
+            swept = shapely.union_all(shapely.buffer(lines, range_m, quad_segs=4))
+            for area, target in targets.items():
+                near = shapely.intersects(swept, shapely.get_parts(target)).mean()
+                found.append((date, area, target.intersection(swept).area / target.area if target.area else near))
+    effort = pd.DataFrame(found, columns=["date", "area", "coverage"]).astype({"date": "datetime64[us]", "coverage": float})
+    return effort[effort.coverage > 0].drop_duplicates().sort_values("date").reset_index(drop=True)

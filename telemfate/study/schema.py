@@ -1,0 +1,196 @@
+"""The columns of the study's own sheets. This drives reading, validation, ``init`` and the reference."""
+
+from __future__ import annotations
+
+import difflib
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from telemfate.errors import Findings, suggest
+from telemfate.readers.formats import Format, plain, renamed, table
+from telemfate.readers.sheet import Header, Sheet
+from telemfate.readers.sheet import plain as plain_name
+
+FATES = (
+    "alive",
+    "tag_expired",
+    "emigrated",
+    "natural_death",
+    "predation",
+    "harvested",
+    "vanished",
+    "surgery_death",
+    "never_heard",
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Literal["text", "time", "number", "positive", "count", "degrees"]
+    meaning: str
+    need: Literal["cells", "column", "no"] = "no"
+    """Whether every cell must be filled, or only the column be there."""
+    choices: tuple[str, ...] = ()
+    also: tuple[str, ...] = ()
+    """Other names under which it is found."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    columns: tuple[Column, ...]
+    keeps_other_columns: bool = False
+
+    @property
+    def required(self) -> list[Column]:
+        return [column for column in self.columns if column.need != "no"]
+
+    def empty(self) -> pd.DataFrame:
+        kinds = {"text": object, "time": "datetime64[us, UTC]"}
+        columns = {column.name: pd.Series(dtype=kinds.get(column.kind, float)) for column in self.columns}
+        return pd.DataFrame(columns | {"file": pd.Series(dtype=object), "row": pd.Series(dtype=int)})
+
+    def complete(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows with all of this table's columns, and text as plain Python strings."""
+        rows = rows.reset_index(drop=True)
+        missing = self.empty().drop(columns=rows.columns, errors="ignore").reindex(rows.index)
+        rows = pd.concat([rows, missing], axis=1)
+        text = rows.select_dtypes(exclude=["number", "datetime", "datetimetz", "bool"]).columns
+        return rows.astype(dict.fromkeys(text, object))
+
+    def formats(self) -> tuple[Format, Format]:
+        """One that needs every required column, and one that makes do with any, to say which are missing."""
+        read = partial(_read, self)
+        return (
+            Format(self.name, self.name, lambda header: all(self._found(header)), read),
+            Format(self.name, self.name, lambda header: any(self._found(header)), read),
+        )
+
+    def _found(self, header: Header) -> list[bool]:
+        return [header.any(column.name, *column.also) for column in self.required]
+
+
+def _read(spec: Table, sheet: Sheet) -> pd.DataFrame:
+    missing = Findings()
+    for column in spec.required:
+        with missing.gathering():
+            sheet.require(column.name, *column.also)
+    missing.raise_problems()
+    columns: dict[str, Any] = {}
+    for column in spec.columns:
+        columns |= _read_column(column, sheet)
+    taken = {place for column in spec.columns for place in sheet.header.places(column.name, *column.also)}
+    for place, name in enumerate(sheet.header.names):
+        if place in taken or not plain_name(name):
+            continue
+        unfilled = [column.name for column in spec.columns if not sheet.header.any(column.name, *column.also)]
+        if near := _misspelling(name, unfilled):
+            sheet.findings.warn(f"{sheet.name}: column {name!r} is not used as {near!r}. Rename it if it is meant to be.")
+        if spec.keeps_other_columns and name not in ("row", "file"):
+            columns[name] = sheet.text(name)
+    return table(sheet, **columns)
+
+
+def _misspelling(name: str, known: list[str]) -> str | None:
+    close = difflib.get_close_matches(name.lower().replace(" ", "_"), known, n=1, cutoff=0.75)
+    return close[0] if close else None
+
+
+def _read_column(column: Column, sheet: Sheet) -> dict[str, Any]:
+    names, required = (column.name, *column.also), column.need == "cells"
+    values: Any
+    if column.kind == "degrees":  # read as a pair, with the latitude
+        if "longitude" in column.name:
+            return {}
+        prefix = column.name.removesuffix("latitude")
+        pair = sheet.position(names, [f"{prefix}{name}" for name in plain.LONGITUDE])
+        return {prefix + name: degrees for name, degrees in pair.items()}
+    if column.kind == "time":
+        split = column.name == "time" and plain.has_time(sheet.header)
+        values = plain.read_time(sheet) if split else sheet.time(*names, required=required)
+    elif column.kind == "text":
+        values = sheet.text(*names, required=required)
+        if column.choices:
+            values = renamed(values, lambda word: word.lower().replace(" ", "_").replace("-", "_"))
+            for word in values.categories.difference(column.choices):
+                sheet.complain(np.asarray(values == word), names, f"is not a known {column.name}", suggest(word, column.choices))
+    else:
+        values = sheet.number(*names, required=required, whole=column.kind != "number")
+        if column.kind == "positive":
+            sheet.complain(values <= 0, names, "is not above zero", "Correct it, or leave it blank if it is not known.")
+        elif column.kind == "count":
+            sheet.complain((values < 0) | (values % 1 > 0), names, "is not a count", "Use a whole number from 0 up.")
+    return {column.name: values}
+
+
+FISH_ID = Column("fish_id", "text", "Your name for the fish.", "cells")
+AREA = Column("area", "text", "The creek or lake, where a study has several.")
+
+TAGS = Table(
+    "tags",
+    (
+        FISH_ID,
+        Column("transmitter", "text", "Its code. Join several codes of one tag with a vertical bar.", "cells"),
+        Column("release_time", "time", "When it went back in the water.", "cells"),
+        Column("tag_life_days", "positive", "From release. The fish is censored when it runs out."),
+        Column("mean_delay_s", "positive", "Mean time between pings."),
+        Column("predation_transmitter", "text", "The code that the tag switches to once eaten."),
+        Column("release_latitude", "degrees", "Where it was released."),
+        Column("release_longitude", "degrees", "Where it was released."),
+        Column("silent_days", "text", "Days after release of programmed silence, such as 100-200."),
+        Column("sensor_slope", "number", "Turns the raw counts (ADC) of the tag's first code into sensor_unit."),
+        Column("sensor_intercept", "number", "Added after the slope."),
+        Column("sensor_unit", "text", "m for depth, °C for temperature."),
+    ),
+    keeps_other_columns=True,
+)
+DEPLOYMENTS = Table(
+    "deployments",
+    (
+        Column("station", "text", "The place.", "cells"),
+        Column("receiver", "text", "The instrument, with or without its model.", "cells"),
+        Column("latitude", "degrees", "Decimal degrees, south negative.", also=("lat",)),
+        Column("longitude", "degrees", "Decimal degrees, west negative.", also=("lon", "long")),
+        Column("start", "time", "When it began to listen there.", "cells"),
+        Column("end", "time", "When it stopped. Blank: it is still there.", "column"),
+        Column("role", "text", "inside (the default), gate or outside.", choices=("inside", "gate", "outside")),
+        Column("gate", "text", "The name of the line, where there are several."),
+        AREA,
+    ),
+)
+SEARCHES = Table("searches", (Column("date", "time", "A day of a full manual search.", "cells"), AREA))
+RECAPTURES = Table(
+    "recaptures",
+    (
+        FISH_ID,
+        Column("time", "time", "When it was caught or found.", "cells", also=("date",)),
+        Column("outcome", "text", "harvested, released or found_dead.", "cells", ("harvested", "released", "found_dead")),
+    ),
+)
+OVERRIDES = Table(
+    "overrides",
+    (
+        FISH_ID,
+        Column("fate", "text", "Your call, which wins.", "cells", FATES),
+        Column("fate_time", "time", "When. Blank: the time that the rules give."),
+        Column("note", "text", "Your reason, shown in the results."),
+    ),
+)
+COVARIATES = Table(
+    "covariates",
+    (Column("date", "time", "A day. Other columns are averaged over each period, for use in formulas.", "cells", also=("period_start", "time")),),
+    keeps_other_columns=True,
+)
+CATCHES = Table(
+    "catches",
+    (
+        Column("date", "time", "The day of a survey.", "cells"),
+        Column("catch", "count", "Fish of the tagged cohort caught with the standard effort.", "cells"),
+    ),
+)
+SHEETS = {sheet.name: sheet for sheet in (TAGS, DEPLOYMENTS, SEARCHES, RECAPTURES, OVERRIDES, COVARIATES, CATCHES)}

@@ -1,0 +1,328 @@
+"""Every setting of study.toml, with its default and its meaning."""
+
+from __future__ import annotations
+
+import codecs
+import datetime as dt
+import fnmatch
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from telemfate.errors import Findings, InputError, Problem, suggest
+from telemfate.readers.source import ReadOptions, read_bytes, to_utf8
+from telemfate.readers.times import find_zone
+from telemfate.study.periods import parse_period
+
+RULE_PRESETS: dict[str, dict[str, Any]] = {
+    "ellis2014": {"probation_days": 7, "cold_removal_c": 7.0, "predator_speed_m_s": 1.1},
+    "friedl2013": {"probation_days": 7, "max_speed_m_s": 0.7, "gut_retention_days": 11, "back_date_all": True},
+    "bacheler2008": {"probation_days": 14, "predator_speed_m_s": 0.8},
+}
+SENSOR_RULE = re.compile(r"(>=|<=|==?|>|<) *(-?\d+(?:\.\d+)?) *(.*)")
+
+
+def _zone(name: str) -> str:
+    find_zone(name)
+    return name
+
+
+def _period(text: str) -> str:
+    parse_period(text)
+    return text
+
+
+def _encoding(name: str) -> str:
+    try:
+        codecs.decode(b"", name)
+        "".encode(name)
+    except LookupError:
+        raise ValueError("is not an encoding. Use a name like cp1252, latin-1 or mac_roman.") from None
+    return name
+
+
+def _structure(text: str) -> str:
+    known = ("hierarchical", "period", "constant")
+    if text not in known and not text.lstrip().startswith("~"):
+        raise ValueError(f'is not a rate structure. {suggest(text, known)} A formula starts with ~, as in "~ month".')
+    return text.strip()
+
+
+def _sensor_rule(text: str) -> str:
+    if not SENSOR_RULE.fullmatch(text.strip()):
+        raise ValueError('is not a sensor rule. Write a comparison and an optional unit, like ">= 128 ADC".')
+    return text.strip()
+
+
+def _names(value: Any) -> Any:
+    return [str(one) for one in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("is not a number. Write a number.")
+    return value
+
+
+def _day(value: Any) -> Any:
+    if isinstance(value, int | float):
+        raise ValueError("is not a date. Write it like 2021-06-30.")
+    return value
+
+
+Zone = Annotated[str, AfterValidator(_zone)]
+Day = Annotated[dt.date, BeforeValidator(_day)]
+Structure = Annotated[str, AfterValidator(_structure)]
+Encoding = Annotated[str, AfterValidator(_encoding)]
+Names = Annotated[list[str], BeforeValidator(_names)]
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[Number, Field(gt=0, le=1e6)]
+Days = Annotated[Number, Field(ge=0, le=1e5)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Rules(Section):
+    preset: Literal["ellis2014", "friedl2013", "bacheler2008"] | None = None
+    """The published settings of a paper. Keys that you set yourself still win."""
+    probation_days: Days = 7
+    """Days after release that add neither time at risk nor events. Ellis and Friedl used 7, Bacheler 14."""
+    detection_range_m: Positive = 300
+    """Distance at which a receiver still hears a good share of pings. Take it from your range test."""
+    max_speed_m_s: Positive | None = None
+    """What the species cannot hold for an hour (Friedl: 0.7 for spot). Unset: no rule on sustained speed."""
+    predator_speed_m_s: Positive | None = None
+    """A dash between receivers this fast is a predator's (dolphins: 1.1 and up). Unset: max_speed_m_s."""
+    gut_retention_days: Days | None = None
+    """Mean days a predator carries a tag (Friedl: 11). Unset: no back-dating."""
+    back_date_all: bool = False
+    """Take every stationary tag as dropped by a predator, as Friedl did."""
+    predation_sensor: Annotated[str, AfterValidator(_sensor_rule)] | None = None
+    """Sensor values that mean a tag was eaten, such as ">= 128 ADC"."""
+    warm_blooded_c: Number = 35
+    """A tag this warm is inside a mammal or a bird."""
+    cold_removal_c: Number | None = None
+    """A fish that falls silent on a day this cold died of it (Ellis: 7). Unset: rule off."""
+    stationary_days: Positive = 7
+    """The shortest final stay that can be called a death."""
+    stationary_radius_m: Positive = 100
+    """How far the manual fixes of a tag that is not moving may scatter."""
+    flat_depth_m: Positive = 0.5
+    """Daily depth range of a tag that lies still. Raise it to the tidal range where there are tides."""
+    away_hours: Positive = 24
+    """Time beyond a gate that counts as an emigration (Ellis)."""
+    back_hours: Days = 36
+    """Time back inside that counts as a new entry (Ellis)."""
+    release_mortality_days: Days = 7
+    """A death this soon after a reported release is put down to the capture."""
+    false_lag_delays: Positive = 30
+    """A ping is false if its nearest neighbour on that receiver is this many mean delays away (3,600 s if unknown)."""
+    position_minutes: Annotated[int, Field(ge=1, le=1440)] = 60
+    """The bin of weighted positions."""
+    review_below: Share = 0.85
+    """Fates less probable than this are marked for review."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        return RULE_PRESETS.get(str(given.get("preset")), {}) | given if isinstance(given, dict) else given
+
+
+class Model(Section):
+    period: Annotated[str, AfterValidator(_period)] = "week"
+    """Such as "day", "week", "4 weeks", "month", "quarter" or "year"."""
+    F: Structure | None = None
+    """One of "hierarchical", "period" and "constant", or a formula. Unset: hierarchical, or period under "ml"."""
+    M: Structure | None = None
+    """As F."""
+    E: Structure | None = None
+    """As F."""
+    p: Structure | None = None
+    """As F, for the chance of detecting a live fish in a period."""
+    preset: Literal["ellis2014", "ellis2017", "ellis_temperature", "friedl2013", "hightower2001"] | None = None
+    """A published model with its priors."""
+    likelihood: Literal["multistate", "hightower", "known_fate"] | None = None
+    """Unset: the preset's, or multistate."""
+    method: Literal["bayes", "ml"] = "bayes"
+    """Posterior sampling, or maximum likelihood with profile intervals."""
+    unseen_loss: Literal["fishing", "natural", "unknown"] = "fishing"
+    """What became of fish that fell silent: harvested, dead where nobody found them, or not known (only Z)."""
+    reporting_rate: Share | None = None
+    """Share of harvests that are reported. Unset: estimated."""
+    draws: Annotated[int, Field(ge=10, le=1_000_000)] = 1000
+    """Posterior draws kept from each chain."""
+    chains: Annotated[int, Field(ge=1, le=64)] = 4
+    """Independent chains."""
+    seed: Annotated[int, Field(ge=0)] = 1
+    """The same inputs and seed give the same numbers."""
+
+
+class Compute(Section):
+    memory_mb: Positive = 1000
+    """Rough budget for detections. Beyond it they are split by tag into parts on disk, with the same results."""
+    cache: bool = True
+    """Keep parsed downloads in your cache folder, so that a rerun parses only what is new."""
+
+
+class FileSettings(Section):
+    timezone: Zone | None = None
+    """The zone that this file's clock kept, whatever its format or header says."""
+    clock_offset_s: Annotated[Number, Field(ge=-3e9, le=3e9)] = 0
+    """Seconds to add to every time in the file."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """As the study's, for this file."""
+    encoding: Encoding | None = None
+    """As the study's, for this file."""
+    receiver: str | None = None
+    """The receiver, for formats that name it only in the file's name."""
+    area: str | None = None
+    """The area of a temperature logger or a boat log."""
+
+
+class Settings(Section):
+    timezone: Zone | None = None
+    """Of typed times, and of days and weeks. An export that states its zone keeps it. Unset: UTC, with a warning."""
+    start: Day | None = None
+    """First day of the first period. Unset: the day of the first release."""
+    end: Day | None = None
+    """Last day, inclusive. Unset: the last day on which anyone listened."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """For files in which no date shows whether the day or the month comes first."""
+    encoding: Encoding | None = None
+    """Of text files that are neither UTF-8 nor marked. Unset: Windows-1252, with a warning."""
+    gates: Names = []
+    """Stations or arrays that are gates, for deployment tables with no role column."""
+    outside: Names = []
+    """Stations or arrays that lie beyond the gates."""
+    correct_clocks: bool = False
+    """Remove the clock drift that event logs show. Leave it off if VUE has already done so."""
+    rules: Rules = Rules()
+    model: Model = Model()
+    compute: Compute = Compute()
+    columns: dict[str, dict[str, str]] = {}
+    """For each table, our column names and yours."""
+    files: dict[str, FileSettings] = {}
+    """Settings for the files that match a pattern."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Settings:
+        if self.start and self.end and self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start}). Swap or correct them.")
+        return self
+
+    @property
+    def zone(self) -> dt.tzinfo:
+        return find_zone(self.timezone or "UTC")
+
+    def for_file(self, name: str) -> FileSettings:
+        given: dict[str, Any] = {}
+        for pattern, section in self.files.items():
+            if matches(name, pattern):
+                given |= section.model_dump(exclude_unset=True)
+        return FileSettings(**given)
+
+    def read_options(self, name: str, table: str) -> ReadOptions:
+        own = self.for_file(name)
+        return ReadOptions(
+            timezone=own.timezone or self.timezone,
+            date_order=own.date_order or self.date_order,
+            encoding=own.encoding or self.encoding,
+            clock_offset_s=own.clock_offset_s,
+            receiver=own.receiver,
+            columns=tuple(self.columns.get(table, {}).items()),
+            force_timezone=own.timezone is not None,
+        )
+
+
+def matches(name: str, pattern: str) -> bool:
+    """A pattern may give a file's path in the study, or only its name."""
+    return any(text == pattern or fnmatch.fnmatchcase(text, pattern) for text in (name, name.rpartition("/")[2]))
+
+
+def load_settings(path: Path | None = None, changes: Mapping[str, Any] | None = None) -> Settings:
+    """The settings in a file, if there is one, with ``changes`` (keyed like ``rules.probation_days``) on top."""
+    return validated(Settings, given_settings(path, changes), path.name if path and path.exists() else None)
+
+
+def given_settings(path: Path | None, changes: Mapping[str, Any] | None) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    if path is not None and path.exists():
+        text = to_utf8(path.name, read_bytes(path, path.name), ReadOptions(), Findings()).decode()
+        try:
+            given = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            remedy = 'Put text in straight quotation marks, as in period = "week", and give each key once.'
+            raise InputError(Problem(f"is not valid TOML: {error}", remedy, file=path.name)) from None
+    for key, value in (changes or {}).items():
+        _put(given, key, value)
+    return given
+
+
+def _put(table: dict[str, Any], key: str, value: Any) -> None:
+    *sections, last = [part.strip('"') for part in re.findall(r'"[^"]*"|[^.]+', key)] or [key]
+    for section in sections:
+        if not isinstance(table.get(section), dict):
+            table[section] = {}
+        table = table[section]
+    if isinstance(value, Mapping):
+        for inner, one in value.items():
+            _put(table, f'"{last}"."{inner}"', one)
+    elif value is None:
+        table.pop(last, None)
+    else:
+        table[last] = value
+
+
+def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    """``KEY=VALUE`` texts as changes. Values are TOML, bare words are strings, and an empty value unsets the key."""
+    changes = {}
+    for assignment in assignments:
+        key, mark, text = assignment.partition("=")
+        if not mark or not key.strip():
+            raise InputError(Problem("is not KEY=VALUE", "Write it like rules.probation_days=14.", value=assignment))
+        try:
+            changes[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            changes[key.strip()] = text.strip() or None
+    return changes
+
+
+AnySection = TypeVar("AnySection", bound=Section)
+
+
+def validated(section: type[AnySection], given: Mapping[str, Any], file: str | None = None) -> AnySection:
+    try:
+        return section.model_validate(dict(given))
+    except ValidationError as error:
+        raise InputError(*(_explain(section, fault, file) for fault in error.errors())) from None
+
+
+def _keys(section: type[Section], prefix: str = "") -> list[str]:
+    keys = []
+    for name, field in section.model_fields.items():
+        inner = field.annotation
+        is_section = isinstance(inner, type) and not get_args(inner) and issubclass(inner, Section)
+        keys += [prefix + name, *(_keys(inner, f"{prefix}{name}.") if inner and is_section else [])]
+    return keys
+
+
+def _explain(section: type[Section], fault: Any, file: str | None) -> Problem:
+    path = [str(part) for part in fault["loc"]]
+    key = ".".join(path)
+    if fault["type"] == "extra_forbidden":
+        known = list(FileSettings.model_fields) if path[0] == "files" else _keys(section)
+        misplaced = [one for one in known if one.rpartition(".")[2].lower() == path[-1].lower()]
+        nearest = suggest(path[-1] if path[0] == "files" else key, known)
+        return Problem("is not a setting", f"Did you mean {misplaced[0]!r}?" if misplaced else nearest, file, value=key)
+    if fault["type"] == "value_error":
+        message, _, remedy = str(fault["ctx"]["error"]).partition(". ")
+    else:
+        message, remedy = "is not allowed", fault["msg"].replace("Input should", "It should") + "."
+    return Problem(f"{key} = {fault['input']!r} {message}" if key else message, remedy, file)

@@ -1,0 +1,186 @@
+"""Where each receiver was and when: deployments from any source, and the stations that they make."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from telemfate.errors import Findings, listing, suggest
+from telemfate.readers.codes import receiver_key
+from telemfate.study.schema import DEPLOYMENTS
+from telemfate.study.settings import Settings
+from telemfate.study.shelf import Shelf
+from telemfate.study.tags import fault
+from telemfate.study.water import Water
+
+INSIDE, GATE, OUTSIDE = ROLES = ("inside", "gate", "outside")
+ONE_DAY, TICK = pd.Timedelta(days=1), pd.Timedelta(seconds=1)
+
+
+def assemble_deployments(shelf: Shelf, findings: Findings) -> pd.DataFrame:
+    """Sorted by receiver and time, with every end filled in and no receiver in two places at once."""
+    settings, spans, rows = shelf.settings, shelf.table("spans"), shelf.table("deployments")
+    if spans is not None:
+        spans = spans.reindex(columns=["serial", "receiver", "station", "latitude", "longitude", "start", "end", "network", "file"])
+        _check_station_names(spans, findings)
+    listed = DEPLOYMENTS.complete(DEPLOYMENTS.empty().assign(_format="") if rows is None else rows)
+    listed = listed.dropna(subset=["receiver", "start"])
+    listed["serial"] = listed.receiver.map(receiver_key).astype(object)
+    listed["station"] = listed.station.where(listed.station.notna(), listed.receiver)
+    listed = _with_companions(listed, shelf, findings)
+    backwards = listed.end < listed.start
+    _complain(listed[backwards], "end", "is before the start", "Correct one of the two.", findings)
+    listed = _close(listed[~backwards], spans, settings, findings)
+    parts = [listed] if len(listed) else []
+    if spans is not None and "deployments" not in shelf.unreadable:
+        implied = _implied(spans[spans.network.astype(bool)] if len(listed) else spans, listed, findings)
+        parts += [implied.dropna(axis=1, how="all")] if len(implied) else []
+    deployments = DEPLOYMENTS.complete(pd.concat(parts, ignore_index=True) if parts else listed)
+    deployments = deployments.sort_values(["serial", "start", "end"], kind="stable").reset_index(drop=True)
+    return _with_roles(deployments, settings, findings)
+
+
+def _complain(rows: pd.DataFrame, column: str, message: str, remedy: str, findings: Findings) -> None:
+    """A fault stops the run in the study's own sheet. In a network's table of hundreds, it only costs those rows."""
+    own = rows._format == "deployments"
+    fault(findings, rows[own], column, message, remedy)
+    for file, some in rows[~own].groupby("file"):
+        findings.warn(f"{file}: in rows {listing(some.row)}, the {column} {message}, so that time was not used. {remedy}")
+
+
+def _with_companions(listed: pd.DataFrame, shelf: Shelf, findings: Findings) -> pd.DataFrame:
+    """GLATOS keeps recoveries on a sheet of their own, and actel keeps positions in another file."""
+    if (recoveries := shelf.table("recoveries")) is not None and "key" in listed:
+        ends = recoveries.groupby("key").end.max().reindex(listed.key)
+        listed["end"] = listed.end.where(listed.end.notna(), ends.array)
+    if (spatial := shelf.table("stations")) is not None and (listed._format == "actel").all():
+        spatial = spatial[spatial.type.astype(str).str.lower() != "release"].drop_duplicates("station").set_index("station")
+        unknown = listed[~listed.station.isin(spatial.index)]
+        fault(findings, unknown, "station", f"is not in {spatial.file.iloc[0]}", "Spell it the same in both.")
+        for name in ("latitude", "longitude", "array"):
+            listed[name] = spatial[name].reindex(listed.station).to_numpy()
+        if not shelf.settings.gates and spatial["array"].nunique() > 1:
+            last = spatial["array"].dropna().iloc[-1]
+            listed.loc[listed["array"] == last, ["role", "gate"]] = GATE, last
+            findings.warn(f"The last array, {last}, is taken as the way out, as actel does. Set gates to confirm or change it.")
+    return listed
+
+
+def _close(listed: pd.DataFrame, spans: pd.DataFrame | None, settings: Settings, findings: Findings) -> pd.DataFrame:
+    listed = listed.drop_duplicates(["serial", "station", "start", "end"]).sort_values(["serial", "start"], kind="stable")
+    following = listed.groupby("serial")[["start", "station"]].shift(-1)
+    if spans is not None and len(listed):
+        # An end at midnight may be a bare date. If the receiver's rows go on into that day, it was.
+        local = listed.end.dt.tz_convert(settings.zone)
+        pairs = listed[(local == local.dt.normalize()) | (listed.end == listed.end.dt.normalize())].reset_index()
+        pairs = pairs.merge(spans[["serial", "end"]], on="serial", suffixes=("", "_row"))
+        pairs = pairs[(pairs.end_row >= pairs.end) & (pairs.end_row < pairs.end + ONE_DAY)]
+        last_row = pairs.groupby("index").end_row.max().reindex(listed.index) + TICK
+        listed["end"] = listed.end.where(last_row.isna() | (following.start < last_row), last_row)
+    if (still_out := listed.end.isna()).any():
+        last_row = pd.Series(pd.NaT, listed.index, listed.start.dtype)
+        if spans is not None:
+            last_row[:] = spans.groupby("serial").end.max().reindex(listed.serial).array
+            last_row = last_row.where((listed._format != "deployments") | ~(last_row >= listed.start), spans.end.max()) + TICK
+        guess = last_row.where(~(following.start < last_row), following.start)
+        listed["end"] = listed.end.where(~still_out, guess.where(guess > listed.start, listed.start))
+    clash = (listed.end > following.start) & (listed.station != following.station)
+    message = "is at another station before this deployment ends"
+    _complain(listed[clash], "receiver", message, "Correct the times or the serial number.", findings)
+    later = clash.shift(1, fill_value=False)
+    earlier_end = listed.end.shift(1)
+    listed["end"] = listed.end.where(~clash, following.start)
+    listed["start"] = listed.start.where(~later, earlier_end.where(earlier_end < listed.end, listed.end))
+    return listed
+
+
+def _implied(spans: pd.DataFrame, listed: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Deployments that only the detections tell of."""
+    spans = spans.assign(station=spans.station.astype(object).where(spans.station.notna(), spans.receiver))
+    keys = ["serial", "station", "latitude", "longitude"]
+    implied = spans.groupby(keys, dropna=False).agg(start=("start", "min"), end=("end", "max"), file=("file", "first"))
+    implied = implied.reset_index().assign(receiver=lambda rows: rows.serial, _format="implied", row=0)
+    implied["end"] += TICK
+    if len(listed):
+        pairs = implied.reset_index().merge(listed[["serial", "start", "end"]], on="serial", suffixes=("", "_listed"))
+        return implied.drop(pairs["index"][(pairs.start < pairs.end_listed) & (pairs.end > pairs.start_listed)])
+    findings.warn(
+        "There is no deployments.csv, so stations come from the exports, and each is taken to have listened "
+        "throughout. A receiver that was lifted will mimic a loss: add the sheet if you can."
+    )
+    implied = implied.sort_values(["serial", "start"], kind="stable")
+    same = implied.groupby("serial")
+    first, following = same.cumcount() == 0, same.start.shift(-1)
+    implied["end"] = following.where(following.notna(), implied.end.max())
+    implied["start"] = implied.start.where(~first, implied.start.min())
+    return implied
+
+
+def _check_station_names(spans: pd.DataFrame, findings: Findings) -> None:
+    named = spans.dropna(subset="station").sort_values(["serial", "start"], kind="stable")
+    following = named.groupby("serial")[["start", "station"]].shift(-1)
+    clash = (named.end >= following.start) & (named.station != following.station)
+    if clash.any():
+        cases = (f"{a} as {b} and {c}" for a, b, c in zip(named.serial[clash], named.station[clash], following.station[clash]))
+        findings.warn(
+            f"The exports put a receiver under two station names at once: {listing(dict.fromkeys(cases))}. "
+            "Each detection is counted once. The deployment table decides where it was, so check that."
+        )
+
+
+def _with_roles(deployments: pd.DataFrame, settings: Settings, findings: Findings) -> pd.DataFrame:
+    array = deployments["array"] if "array" in deployments else pd.Series(None, deployments.index, object)
+    for role, names in ((GATE, settings.gates), (OUTSIDE, settings.outside)):
+        for name in names:
+            chosen = (deployments.station == name) | (array == name)
+            if not chosen.any():
+                advice = suggest(name, sorted({*array.dropna(), *deployments.station}))
+                findings.problem("is not a station or an array", advice, file="study.toml", value=name)
+            deployments.loc[chosen, "role"] = role
+            deployments.loc[chosen & (array == name), "gate"] = name
+    blank_role = deployments.role.isna()
+    deployments.loc[blank_role, "role"] = np.where(deployments.gate[blank_role].notna(), GATE, INSIDE)
+    deployments["area"] = deployments.area.where(deployments.area.notna(), "")
+    return deployments
+
+
+def locate_stations(deployments: pd.DataFrame, water: Water, range_m: float, findings: Findings) -> tuple[pd.DataFrame, np.ndarray]:
+    """The stations, and which one each deployment is at. A name that moved far, or changed role, is two stations."""
+    x, y = water.projection.to_metres(deployments.latitude, deployments.longitude)
+    rows = deployments.assign(x=x, y=y, move=0)
+    keys = ["station", "role", "area"]
+    for places in rows.groupby(keys).indices.values():
+        seen: list[int] = []
+        for place in sorted(places[np.isfinite(x[places])], key=lambda place: (x[place], y[place])):
+            near = [n for n, other in enumerate(seen) if np.hypot(x[place] - x[other], y[place] - y[other]) < range_m / 3]
+            if near[:1] != [0] and seen:
+                rows.iat[place, rows.columns.get_loc("move")] = near[0] if near else len(seen)
+            seen += [] if near else [place]
+    groups = rows.groupby([*keys, "move"])
+    stations = groups.agg(x=("x", "mean"), y=("y", "mean"), gate=("gate", "first")).reset_index().drop(columns="move")
+    stations["latitude"], stations["longitude"] = water.projection.to_degrees(stations.x, stations.y)
+    _name_gates(stations, range_m)
+    on_land = (water.metres_ashore(stations.x.to_numpy(), stations.y.to_numpy()) > range_m / 3) & (stations.role == INSIDE)
+    if on_land.any():
+        findings.warn(f"Stations {listing(stations.station[on_land].unique())} are on land, by the area file. Check their coordinates, or extend the polygon.")
+    return stations, groups.ngroup().to_numpy(np.int32)
+
+
+def _name_gates(stations: pd.DataFrame, range_m: float) -> None:
+    """Unnamed gate stations within earshot of each other are one line. Outside stations belong to the nearest line."""
+    stations["gate"] = stations.gate.astype(object)
+    x, y = stations.x.to_numpy(), stations.y.to_numpy()
+    apart = np.nan_to_num(np.hypot(x[:, None] - x, y[:, None] - y))
+    same_area = stations.area.to_numpy()[:, None] == stations.area.to_numpy()
+    is_gate = (stations.role == GATE).to_numpy()
+    for first in np.flatnonzero(is_gate):
+        if pd.isna(stations.gate[first]):
+            line, unnamed = np.arange(len(x)) == first, is_gate & stations.gate.isna().to_numpy()
+            for _ in range(unnamed.sum()):
+                line = unnamed & ((apart[line] <= 4 * range_m) & same_area[line]).any(axis=0)
+            stations.loc[line, "gate"] = "+".join(stations.station[line].unique())
+    for beyond in np.flatnonzero(stations.role == OUTSIDE):
+        if pd.isna(stations.gate[beyond]):
+            nearest = np.where(is_gate, apart[beyond], np.inf).argmin()
+            stations.loc[beyond, "gate"] = stations.gate[nearest] if is_gate.any() else "outside"
+    stations["gate"] = stations.gate.where(stations.role != INSIDE, "")

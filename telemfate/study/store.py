@@ -1,0 +1,177 @@
+"""The rows of every fixed-receiver download as compact columns, in memory or, past a budget, in Parquet parts."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+import uuid
+import weakref
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from telemfate.readers import times
+from telemfate.readers.codes import id_number, receiver_key, transmitter_key
+from telemfate.readers.export import Export
+
+Rows = dict[str, np.ndarray]
+"""Columns ``time`` (µs), ``receiver``, ``code`` and ``source``, and if any file has them ``count``, ``value``, ``unit``."""
+
+BUCKETS = 256
+WORKING_BYTES_PER_ROW = 250
+FILLERS = {"count": np.int32(1), "value": np.float32(np.nan), "unit": np.int16(-1)}
+
+
+class Numbering(dict[str, int]):
+    """Gives each new word the next number."""
+
+    def __missing__(self, word: str) -> int:
+        self[word] = len(self)
+        return self[word]
+
+
+class Store:
+    def __init__(self, memory_mb: float, tags: Iterable[list[str]]) -> None:
+        """``tags`` has the codes of each fish, which must stay in one part."""
+        self.receivers, self.codes, self.units, self.sources = Numbering(), Numbering(), Numbering(), Numbering()
+        self.resolution_us: list[int] = []
+        """For each source: 0 if its times have seconds, else the minute or the bin that they are cut to."""
+        self.rows_per_code: Counter[int] = Counter()
+        self._most_rows = max(int(memory_mb * 1e6 / WORKING_BYTES_PER_ROW), 1)
+        self._leader = _leaders(tags)
+        self._held: list[Rows] = []
+        self._spills: list[tuple[Path, np.ndarray]] = []
+
+    def __len__(self) -> int:
+        return self.rows_per_code.total()
+
+    def add(self, export: Export) -> None:
+        table = export.tables["detections"]
+        time = times.microseconds(table.time)
+        source = self.sources[export.name]
+        resolution = _resolution(time, binned="count" in table)
+        if source == len(self.resolution_us):
+            self.resolution_us.append(resolution)
+        self.resolution_us[source] = min(self.resolution_us[source], resolution)
+        rows = {
+            "time": time,
+            "receiver": _numbered(table.receiver, [self.receivers[receiver_key(w)] for w in _words(table.receiver)]),
+            "code": _numbered(table.transmitter, [self.codes[transmitter_key(w)] for w in _words(table.transmitter)]),
+            "source": np.full(len(table), source, np.int32),
+        }
+        if "count" in table:
+            rows["count"] = table["count"].to_numpy(np.int32)
+        if "sensor_value" in table:
+            rows["value"] = table.sensor_value.to_numpy(np.float32)
+            rows["unit"] = _numbered(table.sensor_unit, [self.units[w] for w in _words(table.sensor_unit)]).astype(np.int16)
+        heard = np.bincount(rows["code"])
+        self.rows_per_code.update({int(code): int(heard[code]) for code in np.flatnonzero(heard)})
+        self._held.append(rows)
+        if sum(len(held["time"]) for held in self._held) > self._most_rows:
+            self._spill()
+
+    def regroup(self, tags: Iterable[list[str]]) -> None:
+        """Use tags that only the downloads themselves told of."""
+        leader, self._leader = self._leader, _leaders(tags)
+        if self._spills and any(leader.get(number, number) != first for number, first in self._leader.items()):
+            import pyarrow.parquet
+
+            self._spill()
+            for path, _ in list(self._spills):
+                table = pyarrow.parquet.read_table(path)
+                self._held = [{name: table[name].to_numpy() for name in table.column_names}]
+                self._spill()
+                self._spills.pop(0)
+                path.unlink()
+
+    def families(self) -> np.ndarray:
+        """For each code, a number that it shares with every code that could be the same fish's."""
+        names = [self._leader.get(id_number(code), id_number(code)) for code in self.codes]
+        return np.array([zlib.crc32(name.encode()) for name in names], np.int64)
+
+    def parts(self, at_least: int = 1) -> Iterator[Rows]:
+        """All the rows, in parts within the budget. Each fish is wholly in one part."""
+        if not self._spills and at_least == 1:
+            self._held = [_joined(self._held)]
+            yield self._held[0]
+            return
+        import pyarrow.parquet
+
+        self._spill()
+        for buckets in self._plan(at_least):
+            pieces = []
+            for path, sizes in self._spills:
+                groups = np.flatnonzero(np.isin(np.flatnonzero(sizes), buckets)).tolist()
+                with pyarrow.parquet.ParquetFile(path) as file:
+                    table = file.read_row_groups(groups, use_threads=False)
+                pieces.append({name: table[name].to_numpy() for name in table.column_names})
+            yield _joined(pieces)
+
+    def part_count(self, at_least: int = 1) -> int:
+        return len(self._plan(at_least)) if self._spills or at_least > 1 else 1
+
+    def _plan(self, at_least: int) -> list[np.ndarray]:
+        rows = [self.rows_per_code[code] for code in range(len(self.codes))]
+        sizes = np.bincount(self.families() % BUCKETS, rows, BUCKETS)
+        part = (np.cumsum(sizes) - sizes) // max(min(self._most_rows * 0.7, len(self) / at_least), 1)
+        return [np.flatnonzero(part == number) for number in np.unique(part)]
+
+    def _spill(self) -> None:
+        """Write what is held to one file, with a row group for each bucket of tags."""
+        import pyarrow.parquet
+
+        if not self._held:
+            return
+        if not self._spills:
+            self._folder = Path(tempfile.mkdtemp(prefix="telemfate-parts-"))
+            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        rows, self._held = _joined(self._held), []
+        bucket = (self.families() % BUCKETS).astype(np.uint8)[rows["code"]]
+        order = np.argsort(bucket, kind="stable")
+        table = pa.table({name: rows.pop(name)[order] for name in list(rows)})
+        sizes = np.bincount(bucket, minlength=BUCKETS)
+        path = self._folder / f"{uuid.uuid4().hex}.parquet"
+        with pyarrow.parquet.ParquetWriter(path, table.schema, use_dictionary=False, write_statistics=False) as writer:
+            for end, size in zip(np.cumsum(sizes)[sizes > 0], sizes[sizes > 0]):
+                writer.write_table(table.slice(end - size, size), row_group_size=size)
+        self._spills.append((path, sizes))
+
+
+def _words(column: pd.Series) -> pd.Index:
+    return column.astype("category").cat.categories
+
+
+def _numbered(column: pd.Series, numbers: list[int]) -> np.ndarray:
+    return np.array([*numbers, -1], np.int32)[column.astype("category").cat.codes.to_numpy()]
+
+
+def _resolution(time: np.ndarray, *, binned: bool) -> int:
+    minute = 60 * times.SECOND
+    if (time[:100] % minute).any() or (time % minute).any():
+        return 0
+    step = int(np.gcd.reduce(time - time[:1])) if binned else minute
+    return times.DAY if step > times.DAY and step % times.DAY == 0 else int(np.gcd(step or minute, times.DAY))
+
+
+def _joined(pieces: list[Rows]) -> Rows:
+    pieces = pieces or [{"time": np.zeros(0, np.int64)} | dict.fromkeys(["receiver", "code", "source"], np.zeros(0, np.int32))]
+    if len(pieces) == 1:
+        return dict(pieces[0])
+    return {
+        name: np.concatenate([rows[name] if name in rows else np.full(len(rows["time"]), FILLERS[name]) for rows in pieces])
+        for name in {name: None for rows in pieces for name in rows}
+    }
+
+
+def _leaders(tags: Iterable[list[str]]) -> dict[str, str]:
+    """Joins IDs that share a fish, through any chain of reused tags, under the least of them."""
+    family: dict[str, set[str]] = {}
+    for codes in tags:
+        merged = set().union(*(family.get(id_number(code), {id_number(code)}) for code in codes))
+        family |= dict.fromkeys(merged, merged)
+    return {number: min(members) for number, members in family.items()}

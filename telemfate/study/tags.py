@@ -1,0 +1,200 @@
+"""The fish: their tags, which code is whose and when, and the sheets that name them."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from telemfate.errors import Findings, listing, suggest
+from telemfate.readers import times
+from telemfate.readers.codes import id_number, transmitter_key
+from telemfate.study.schema import RECAPTURES, TAGS
+from telemfate.study.shelf import Shelf
+
+FROM_SPECS = ("tag_life_days", "mean_delay_s", "silent_days")
+CALIBRATION = ["sensor_slope", "sensor_intercept", "sensor_unit"]
+SILENCE = r"(\d+(?:\.\d+)?) *- *(\d+(?:\.\d+)?)"
+
+
+def codes_in(cell: object) -> list[str]:
+    return [transmitter_key(code) for code in cell.split("|") if code.strip()] if isinstance(cell, str) else []
+
+
+def all_codes(tags: pd.DataFrame) -> list[list[str]]:
+    return [codes_in(own) + codes_in(eaten) for own, eaten in zip(tags.transmitter, tags.predation_transmitter)]
+
+
+def silences(cell: object) -> list[tuple[float, float]]:
+    return [(float(start), float(end)) for start, end in re.findall(SILENCE, cell)] if isinstance(cell, str) else []
+
+
+def fault(findings: Findings, rows: pd.DataFrame, column: str, message: str, remedy: str) -> None:
+    """Record a fault in each of these rows of a sheet."""
+    for file, some in rows.groupby("file"):
+        findings.rows(some.row, some[column], message, remedy, file=str(file), column=column)
+
+
+def assemble_tags(shelf: Shelf, kind: str, findings: Findings) -> pd.DataFrame:
+    """One row a fish, with blanks filled from the tag specifications."""
+    rows = shelf.table(kind)
+    if rows is None:
+        return TAGS.empty().assign(_format="")
+    tags = TAGS.complete(rows).dropna(subset=["fish_id", "transmitter", "release_time"])
+    foreign = tags._format != "tags"
+    if foreign.any():  # other people's sheets have a row for each code
+        same = tags[foreign].groupby(["fish_id", "release_time"], sort=False)
+        tags.loc[foreign, "transmitter"] = same.transmitter.transform(lambda codes: "|".join(dict.fromkeys(codes)))
+        tags = tags[~(foreign & tags.duplicated(["fish_id", "release_time"]))].copy()
+        again = (tags._format != "tags") & tags.duplicated("fish_id", keep=False)
+        tags.loc[again, "fish_id"] += tags.release_time[again].dt.strftime("_%Y%m%d").astype(object)
+    fault(findings, tags[tags.duplicated("fish_id")], "fish_id", "is there twice", "Give each fish one row.")
+    unclear = tags.silent_days.notna() & ~tags.silent_days.astype(str).str.fullmatch(rf"{SILENCE}( *\| *{SILENCE})*")
+    fault(findings, tags[unclear], "silent_days", "is not a span of days", "Write it like 100-200|300-400.")
+    tags = tags.drop_duplicates("fish_id").reset_index(drop=True)
+    if (specs := shelf.table("tag_specs")) is not None:
+        _fill_from_specs(tags, specs)
+    for name in covariate_names(tags):
+        tags[name] = _as_numbers(tags[name])
+    return tags
+
+
+def covariate_names(tags: pd.DataFrame) -> list[str]:
+    return [name for name in tags if name not in TAGS.empty() and name != "_format"]
+
+
+def _as_numbers(column: pd.Series) -> pd.Series:
+    """A covariate is a number if every value is one."""
+    text = column.dropna().astype(str)
+    grouped = text.str.fullmatch(r"[1-9]\d{0,2},\d{3}") & ~text.str.contains(r",\d\d?$").any()
+    numbers = pd.to_numeric(text.where(~grouped, text.str.replace(",", "")).str.replace(",", "."), errors="coerce")
+    return numbers.reindex(column.index).astype(float) if np.isfinite(numbers).all() else column
+
+
+def _fill_from_specs(tags: pd.DataFrame, specs: pd.DataFrame) -> None:
+    specs = specs.dropna(subset="transmitter").reindex(columns=["serial", "transmitter", *FROM_SPECS])
+    specs["key"] = specs.transmitter.map(transmitter_key)
+    specs["serial"] = specs.serial.astype(object).where(specs.serial.notna(), specs.key)
+    serials = defaultdict(set)
+    for key, serial in zip(specs.key, specs.serial):
+        serials[key].add(serial)
+        serials[id_number(key)].add(serial)
+    by_serial = dict(list(specs.groupby("serial")))
+    for fish, cell in tags.transmitter.items():
+        own = codes_in(cell)
+        for found in (serials[code] for code in own if len(serials[code]) == 1):
+            tag = by_serial[next(iter(found))]
+            own = [code for code in own if code not in set(tag.key.map(id_number))] + list(tag.key)
+            tags.loc[fish, "transmitter"] = "|".join(dict.fromkeys(own))
+            for name in FROM_SPECS:
+                if pd.isna(tags.loc[fish, name]) and tag[name].notna().any():
+                    tags.loc[fish, name] = tag[name].dropna().iloc[0]
+
+
+def calibrations(tags: pd.DataFrame, specs: pd.DataFrame | None) -> dict[str, tuple[float, float, str]]:
+    """Slope, intercept and unit for the codes that send raw counts."""
+    sheets = [rows.reindex(columns=["transmitter", *CALIBRATION]) for rows in (specs, tags) if rows is not None]
+    return {
+        codes_in(cell)[0]: (slope, 0.0 if pd.isna(intercept) else intercept, unit)
+        for rows in sheets
+        for cell, slope, intercept, unit in rows.itertuples(index=False)
+        if codes_in(cell) and pd.notna(slope) and pd.notna(unit)
+    }
+
+
+@dataclass(frozen=True)
+class Owners:
+    """For each code heard, the fish that carried it, in order of release."""
+
+    offsets: np.ndarray
+    fish: np.ndarray
+    since_us: np.ndarray
+    eaten: np.ndarray
+    """The code is that fish's predation code."""
+
+
+def match_codes(tags: pd.DataFrame, heard: Iterable[str], findings: Findings) -> Owners:
+    """A bare ID matches a full code, on either side, unless two code spaces could be meant."""
+    carriers: dict[str, list[tuple[int, bool]]] = defaultdict(list)
+    for column, eaten in (("transmitter", False), ("predation_transmitter", True)):
+        for fish, cell in enumerate(tags[column]):
+            for code in codes_in(cell):
+                carriers[code].append((fish, eaten))
+    listed_with = defaultdict(list)
+    for code in carriers:
+        listed_with[id_number(code)].append(code)
+    released = times.microseconds(tags.release_time)
+    owners, spaces = [], defaultdict(list)
+    for code in heard:
+        number = id_number(code)
+        listed = listed_with[number] if code == number else [one for one in (code, number) if one in carriers][:1]
+        if len(listed) > 1:
+            rows = tags.iloc[[carriers[one][0][0] for one in listed]]
+            message = f"could be the tag that is heard as plain {code}"
+            fault(findings, rows, "transmitter", message, "Use detections that keep their code space.")
+        if listed == [number] and code != number:
+            spaces[number].append(code)
+        owners.append(sorted((released[fish], fish, eaten) for one in listed for fish, eaten in carriers[one]))
+    for number, codes in spaces.items():
+        if len(codes) > 1:
+            rows = tags.iloc[[fish for fish, _ in carriers[number]]]
+            fault(findings, rows, "transmitter", f"fits {listing(sorted(codes))}", "Write the code with its code space.")
+    flat = np.array([owner for some in owners for owner in some], np.int64).reshape(-1, 3)
+    offsets = np.cumsum([0, *map(len, owners)])
+    return Owners(offsets, flat[:, 1].astype(np.int32), flat[:, 0].copy(), flat[:, 2].astype(bool))
+
+
+def handovers(tags: pd.DataFrame, recaptures: pd.DataFrame, findings: Findings) -> pd.Series:
+    """When each fish's code went into another fish, if it did."""
+    uses = tags.assign(code=[list(dict.fromkeys(codes)) for codes in all_codes(tags)]).explode("code")
+    uses = uses.reset_index(names="fish").sort_values("release_time", kind="stable")
+    following = uses.groupby("code")[["release_time", "fish_id"]].shift(-1)
+    uses = uses.assign(until=following.release_time, next_fish=following.fish_id).dropna(subset="until")
+    days = (uses.until - uses.release_time) / pd.Timedelta(days=1)
+    for use in uses[days < 1].itertuples():
+        message = f"is also in fish {use.next_fish}, released within a day of {use.fish_id}"
+        remedy = "A tag can be in only one fish at a time: correct one of the codes."
+        findings.problem(message, remedy, file=use.file, row=use.row, column="transmitter", value=use.code)
+    dead = recaptures[recaptures.outcome != "released"].groupby("fish_id").time.min()
+    recovered = pd.to_datetime(dead.reindex(uses.fish_id).to_numpy(), utc=True) <= uses.until.array + pd.Timedelta(days=1)
+    unexplained = uses[~recovered & ~(days >= uses.tag_life_days) & (days >= 1)].drop_duplicates("fish_id")
+    if len(unexplained):
+        pairs = listing(f"{use.code} from {use.fish_id} to {use.next_fish}" for use in unexplained.itertuples())
+        findings.warn(
+            f"Tags went into a second fish with no recapture of the first: {pairs}. The first fish is followed only "
+            "until then. If a tag was in two fish at once, correct the code; else add the recapture."
+        )
+    return uses.groupby("fish").until.min().reindex(tags.index)
+
+
+def assemble_recaptures(shelf: Shelf, tags: pd.DataFrame, implied: bool, findings: Findings) -> pd.DataFrame:
+    rows = shelf.table("recaptures")
+    rows = shelf.table("implied_recaptures") if rows is None and implied else rows
+    if rows is None:
+        return RECAPTURES.empty()
+    if (rows._format == "recaptures").any():  # the user's own sheet replaces those noted beside the tags
+        rows = rows[rows._format == "recaptures"]
+    rows = RECAPTURES.complete(rows).dropna(subset=["fish_id", "time", "outcome"])
+    if (unsaid := rows.outcome == "").any():
+        findings.warn(
+            f"{rows.file[unsaid].iloc[0]} dates the recapture of {listing(rows.fish_id[unsaid].unique())} but does not "
+            "say whether the fish was kept, so it was not used. List these in recaptures.csv."
+        )
+    renamed = rows[["file", "row"]].merge(tags[["file", "row", "fish_id"]], how="left").fish_id.to_numpy()
+    rows["fish_id"] = np.where(pd.isna(renamed), rows.fish_id, renamed)
+    return rows[~unsaid].drop_duplicates(["fish_id", "time", "outcome"]).sort_values("time").reset_index(drop=True)
+
+
+def check_fish_named(rows: pd.DataFrame, time: str, tags: pd.DataFrame, findings: Findings) -> None:
+    """Recaptures and overrides must name a tagged fish, and a time after its release."""
+    for row in rows[~rows.fish_id.isin(tags.fish_id) & rows.fish_id.notna()].itertuples():
+        advice = suggest(row.fish_id, tags.fish_id)
+        remedy = advice if advice.startswith("Did") else "Correct it, or delete the row."
+        findings.problem("is not a tagged fish", remedy, file=row.file, row=row.row, column="fish_id", value=row.fish_id)
+    released = rows[["fish_id"]].merge(tags[["fish_id", "release_time"]], how="left").release_time.array
+    early = (rows[time].array + pd.Timedelta(days=1)) <= released  # a bare date may be the day of release
+    fault(findings, rows[np.asarray(early)], time, "is before the fish was released", "Correct one of the two dates.")

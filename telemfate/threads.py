@@ -1,0 +1,34 @@
+"""The one way work is spread over cores.
+
+Kernels release the GIL and run on a plain thread pool. Unlike numba's own threading layers, that is safe after a fork
+and inside a cluster worker, and idle threads burn no CPU.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from typing import TypeVar
+
+In = TypeVar("In")
+Out = TypeVar("Out")
+
+
+def thread_count() -> int:
+    """``NUMBA_NUM_THREADS`` if set, else the cores this process may use."""
+    asked = os.environ.get("NUMBA_NUM_THREADS", "")
+    if asked.isdigit() and int(asked) > 0:
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(work: Callable[[In], Out], items: Iterable[In]) -> Iterator[Out]:
+    """``map`` on all cores, in order, holding few finished results at a time."""
+    items = iter(items)
+    with ThreadPoolExecutor(thread_count()) as pool:
+        running = [pool.submit(work, item) for item in islice(items, thread_count() + 1)]
+        while running:
+            yield running.pop(0).result()
+            running += [pool.submit(work, item) for item in islice(items, 1)]
