@@ -10,8 +10,8 @@ SECOND = 1_000_000
 MINUTE = 60 * SECOND
 DAY = 86_400 * SECOND
 CODES_PER_FISH = 16
-FASTEST_M_S = 5.0
-"""Nothing that carries a tag holds a higher speed between receivers."""
+FASTEST_M_S = 2.5
+"""A dolphin's cruising speed. A lone ping that needs more is not believed."""
 RECURRING_DAYS = 5
 RECURRING_GAP = 30 * DAY
 
@@ -218,19 +218,25 @@ def corroborate(
         lo, hi = offsets[fish], offsets[fish + 1]
         for s in range(len(chain)):
             chain[s, 2] = 0
-        anchor = -1
+        anchor, in_a_row, left = -1, 0, lo
         for i in range(lo, hi):
             s = station[i]
             if status[i] == LONE:
+                backed, possible = False, True
                 for j in (i - 1, i + 1):
-                    if lo <= j < hi and station[j] != s and neighbours[s, station[j]]:
+                    if lo <= j < hi and station[j] != s:
                         apart = abs(time[j] - time[i])
-                        if apart <= lag[fish] and beyond_earshot_m[s, station[j]] <= FASTEST_M_S * apart / SECOND:
-                            status[i] = BACKED_UP
+                        backed |= neighbours[s, station[j]] and apart <= lag[fish]
+                        possible &= beyond_earshot_m[s, station[j]] <= FASTEST_M_S * apart / SECOND
+                if backed and possible:
+                    status[i] = BACKED_UP
             if status[i] != LONE:
-                anchor = s
-            elif anchor >= 0 and neighbours[anchor, s]:
-                if chain[s, 2] == 0 or time[i] - chain[s, 1] > RECURRING_GAP:
+                anchor, in_a_row = s, in_a_row + 1
+                left = i if in_a_row > 3 else left  # heard properly again, so earlier lone pings are another story
+                continue
+            in_a_row = 0
+            if anchor >= 0 and neighbours[anchor, s]:
+                if chain[s, 2] == 0 or chain[s, 0] < left or time[i] - chain[s, 1] > RECURRING_GAP:
                     chain[s, 0], chain[s, 2] = i, 1
                 elif time[i] // DAY != chain[s, 1] // DAY:
                     chain[s, 2] += 1

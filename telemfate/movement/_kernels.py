@@ -128,7 +128,8 @@ def transits(
 
     A detection range comes off each end of the distance, and two if that end is a single ping, which can carry a long
     way. A move counts only if the tag was not at its end just before, nor at its start just after, nor at one station
-    throughout. Moves of four ranges or more are ``far``, and are preferred.
+    throughout. A single ping also needs a station on the way to have heard the tag. Moves of four ranges or more are
+    ``far``, and are preferred.
     """
     time, station, count, blur = rows
     n, size = len(distances), 0
@@ -166,7 +167,8 @@ def transits(
                     continue
                 ends = int(dense[i - lo]) + int(dense[j - lo])
                 speed = (distances[a, b] - (4 - ends) * range_m) / (took / SECOND)
-                if not 0 < speed < FASTEST_M_S or ends < (2 if not far else 1 if place == 1 else 0):
+                by_way_of = between != a and max(distances[a, between], distances[between, b]) < distances[a, b]
+                if not 0 < speed < FASTEST_M_S or ends < (2 if not far or not by_way_of else 1 if place < 3 else 0):
                     continue
                 row = out[max(size - 1, 0)]
                 if size == 0 or row.fish != fish or int(row.arrived * 24) != int(time[i] / DAY * 24):
@@ -230,7 +232,7 @@ def visits(
                     rate = pings / PEAK_DELAYS * min(1.0, window / max(blur[j] * SECOND, 1))
                     if time[j] - time[i] <= 4 * window:
                         row.opening = max(row.opening, rate)
-                    if time[end] - time[j] <= 3 * window:
+                    if time[end] - time[j] <= 5 * window:
                         row.closing = max(row.closing, rate)
             for j in range(end + 1, hi):  # an inside station may still catch a ping or two of a fish that is leaving
                 if role[station[j]] != INSIDE:

@@ -19,7 +19,7 @@ def wander(along: np.ndarray, start: float, low: float, high: float, swim: float
             resting = not resting
             left = 3600 * (rest_h * np.exp(1.25 * np.random.normal()) if resting else np.random.exponential(5.0))
         if not resting:
-            pull = (start - place) / (high - low) * swim * 0.5
+            pull = (start - place) / (high - low) * swim * 0.95
             velocity += (pull - velocity) * 0.04 + swim * 0.28 * np.random.normal()
             place += velocity * STEP_S
             if not low <= place <= high:
