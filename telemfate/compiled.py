@@ -26,6 +26,21 @@ def kernel(function: Function) -> Function:
     return cast(Function, cached(numba.njit, function, nogil=True))
 
 
+ARITHMETIC: dict[str, Any] = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+"""Lets sums be taken in any order. NaN and infinity keep their meaning."""
+
+
+def lean(function: Function) -> Function:
+    """A kernel for the innermost loops of the models. It may allocate nothing, and so counts no references."""
+    return cast(Function, cached(numba.njit, function, nogil=True, _nrt=False, **ARITHMETIC))
+
+
+def arithmetic(function: Function) -> Function:
+    """A helper of lean kernels, compiled into its callers."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", **options, **ARITHMETIC)(function))
+
+
 def over_fish(scan: Callable[..., Any], offsets: np.ndarray, *columns: Any) -> list[Any]:
     """Run ``scan(first, last, offsets, *columns)`` on batches of fish of about equal rows, in parallel."""
     cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], 2 * thread_count() + 1)[1:-1])

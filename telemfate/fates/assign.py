@@ -78,7 +78,7 @@ class Fates:
         """A row for each stretch of time at risk, with how it ended. A fish that left and came back has several."""
         rows = [(record.fish_id, *spell) for record, spells in zip(self.records, self.called_spells) for spell in spells]
         table = pd.DataFrame(rows, columns=["fish_id", *Spell._fields])
-        return table.assign(start=to_stamps(table.start), end=to_stamps(table.end))
+        return table.assign(start=to_stamps(table.start), end=to_stamps(np.maximum(table.end, table.start + 2e-5)))
 
     @cached_property
     def predation(self) -> pd.DataFrame:

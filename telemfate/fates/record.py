@@ -81,6 +81,13 @@ class Record:
         return max([self.last_heard, *(report.time for report in self.reports if report.outcome == "released")])
 
     @property
+    def last_place(self) -> tuple[float, float]:
+        """In metres: its last fix, unless receivers heard it more than a day later."""
+        hourly, fixes = self.trace.hourly[-1:], self.fixes[np.isfinite(self.fixes["x"])][-1:]
+        last = fixes if len(fixes) and not (hourly["time"] > fixes["time"] + 1).any() else hourly
+        return (float(last["x"][0]), float(last["y"][0])) if len(last) else (np.nan, np.nan)
+
+    @property
     def never_heard(self) -> bool:
         return not len(self.trace.hearings) and not len(self.fixes)
 

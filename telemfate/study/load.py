@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from telemfate.study import schema, tags
 from telemfate.study.events import Logs, read_logs
 from telemfate.study.manual import best_fixes, local_dates, search_effort
 from telemfate.study.periods import Periods, local_date, midnights, to_days
-from telemfate.study.settings import Settings, given_settings, load_settings, validated
+from telemfate.study.settings import Rules, Settings, given_settings, load_settings, validated
 from telemfate.study.shelf import Shelf
 from telemfate.study.stations import assemble_deployments, locate_stations
 from telemfate.study.store import Store
@@ -62,6 +62,13 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study {self.folder}: {len(self.tags)} fish, {len(self.stations)} stations, {len(self.store):,} rows>"
+
+    def with_rules(self, **changes: Any) -> Study:
+        """The same inputs under other thresholds, without reading them again."""
+        rules = validated(Rules, self.settings.rules.model_dump() | changes)
+        changed = replace(self, settings=self.settings.model_copy(update={"rules": rules}))
+        vars(changed)["distances_m"] = self.distances_m
+        return changed
 
     @cached_property
     def distances_m(self) -> np.ndarray:

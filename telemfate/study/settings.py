@@ -156,6 +156,12 @@ class Model(Section):
     """What became of fish that fell silent: harvested, dead where nobody found them, or not known (only Z)."""
     reporting_rate: Share | None = None
     """Share of harvests that are reported. Unset: estimated."""
+    check_fit: bool = False
+    """Also check the fit: posterior predictive, or a parametric bootstrap under "ml"."""
+    survival_by: str | None = None
+    """A fish covariate by which to split survival.csv, with a log-rank test."""
+    c_hat: Annotated[Number, Field(ge=1, le=100)] = 1
+    """Overdispersion under "ml": variances are multiplied by it. `telemfate compare` estimates it."""
     draws: Annotated[int, Field(ge=10, le=1_000_000)] = 1000
     """Posterior draws kept from each chain."""
     chains: Annotated[int, Field(ge=1, le=64)] = 4
@@ -249,6 +255,11 @@ def matches(name: str, pattern: str) -> bool:
 def load_settings(path: Path | None = None, changes: Mapping[str, Any] | None = None) -> Settings:
     """The settings in a file, if there is one, with ``changes`` (keyed like ``rules.probation_days``) on top."""
     return validated(Settings, given_settings(path, changes), path.name if path and path.exists() else None)
+
+
+def model_settings(given: Mapping[str, Any]) -> Model:
+    """The settings of a fit with no study. Keys may leave out the ``model.``."""
+    return validated(Model, {key.removeprefix("model."): value for key, value in given.items() if value is not None})
 
 
 def given_settings(path: Path | None, changes: Mapping[str, Any] | None) -> dict[str, Any]:

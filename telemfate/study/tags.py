@@ -59,7 +59,7 @@ def assemble_tags(shelf: Shelf, kind: str, findings: Findings) -> pd.DataFrame:
     if (specs := shelf.table("tag_specs")) is not None:
         _fill_from_specs(tags, specs)
     for name in covariate_names(tags):
-        tags[name] = _as_numbers(tags[name])
+        tags[name] = as_numbers(tags[name])
     return tags
 
 
@@ -67,7 +67,7 @@ def covariate_names(tags: pd.DataFrame) -> list[str]:
     return [name for name in tags if name not in TAGS.empty() and name != "_format"]
 
 
-def _as_numbers(column: pd.Series) -> pd.Series:
+def as_numbers(column: pd.Series) -> pd.Series:
     """A covariate is a number if every value is one."""
     text = column.dropna().astype(str)
     grouped = text.str.fullmatch(r"[1-9]\d{0,2},\d{3}") & ~text.str.contains(r",\d\d?$").any()

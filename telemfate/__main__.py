@@ -1,0 +1,3 @@
+from telemfate.cli import main
+
+main()

@@ -1,0 +1,28 @@
+"""Checks a study without judging any fish."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from telemfate.errors import emit
+from telemfate.movement.summary import summarise_movement
+from telemfate.study.design import limits
+from telemfate.study.load import load_study
+
+
+def check(folder: str | Path, *, settings: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """What the design can and cannot estimate: ``topic``, ``available`` and ``detail``.
+
+    Raises one `InputError` with every problem in the inputs, and warns of anything doubtful.
+    """
+    study = load_study(folder, settings=settings)
+    movement = summarise_movement(study)
+    ledger = movement.ledger["detections"]
+    heard = sum(len(trace.hearings) > 0 or fish in set(study.fixes.fish) for fish, trace in enumerate(movement.traces))
+    counts = f"{heard} of {len(study.tags)} fish heard; {ledger['used']:,} of {ledger['rows_read']:,} rows used, and {len(study.fixes):,} manual fixes."
+    emit(study.warnings + movement.warnings)
+    return pd.DataFrame([("Detections", True, counts), *(limit[:3] for limit in limits(study))], columns=["topic", "available", "detail"])

@@ -1,0 +1,185 @@
+"""Rates from a study's histories, or from histories that a user already has."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from telemfate.api.reading import describe_input, first_grid, plain_table
+from telemfate.errors import FewAtRiskWarning, Findings, InputError, PoorFitWarning, Problem, emit, suggest
+from telemfate.models import survival
+from telemfate.models.estimates import Fit
+from telemfate.models.fitting import fit_histories
+from telemfate.models.histories import CLOSING, Histories
+from telemfate.output.fits import csv_writers, fit_tables, warning_list
+from telemfate.output.folder import check_writable, replace_results
+from telemfate.study.covariates import with_calendar
+from telemfate.study.history_files import read_histories
+from telemfate.study.periods import nominal_days
+from telemfate.study.settings import Model, model_settings
+
+if TYPE_CHECKING:
+    from telemfate.fates.assign import Fates
+    from telemfate.models.selection import Comparison
+    from telemfate.study.load import Study
+
+Table = str | Path | pd.DataFrame
+POOR_FIT = 0.02
+
+
+def fit(
+    histories: Table | Histories, *, covariates: Table | None = None, catches: Table | None = None, out: str | Path | None = None, **settings: Any
+) -> Fit:
+    """Rates from capture histories: a file, a table, or what `capture_histories` returns.
+
+    ``settings`` are the keys of ``[model]``. ``covariates`` has ``period`` and any columns for formulas; ``catches`` has
+    ``period``, ``catch`` and optionally ``year``, for the known-fate model. With ``out``, the result files are written.
+    """
+    model, findings = model_settings(settings), Findings()
+    if out is not None:
+        check_writable(Path(out), ["rates.csv", "totals.csv"])
+    result = checked_fit(as_histories(histories, covariates, catches, model, findings), model)
+    result.warnings[:0] = findings.warnings
+    if out is not None:
+        write_fit(result, Path(out), [histories, covariates, catches])
+    emit(result.warnings)
+    return result
+
+
+def write_fit(result: Fit, out: Path, inputs: list[Any]) -> None:
+    about = {"settings": {"model": result.settings.model_dump()}, "seed": result.settings.seed, "fit": result.statistics}
+    about |= {"inputs": [describe_input(one) for one in inputs if isinstance(one, str | Path)], "warnings": warning_list(result.warnings)}
+    replace_results(out, csv_writers(fit_tables(result)), about)
+
+
+def checked_fit(histories: Histories, model: Model) -> Fit:
+    result = fit_histories(histories, model)
+    if model.check_fit:
+        result.statistics["check"] = check = check_fit(result)
+        if check["p_value"] < POOR_FIT:
+            message = (
+                f"The data fit worse than {1 - check['p_value']:.0%} of data simulated from the model (c-hat {check['c_hat']:.1f}), so the "
+                "intervals may be too narrow. Let rates or p vary by period, add covariates, or use longer periods."
+            )
+            result.warnings.append(PoorFitWarning(message))
+    return result
+
+
+def check_fit(fit: Fit, *, replicates: int = 200) -> dict[str, float]:
+    """Whether a telemetry fit could have made its data: ``p_value``, and ``c_hat``, its misfit over that of replicates.
+
+    Posterior predictive, or a parametric bootstrap under maximum likelihood.
+    """
+    from telemfate.models import goodness
+
+    if fit._parts is None:
+        raise InputError(Problem("only telemetry fits can be checked in this way", "For tag returns, see c_hat in the fit's statistics."))
+    return goodness.check_fit(fit, replicates)
+
+
+def as_histories(source: Table | Histories, covariates: Table | None, catches: Table | None, model: Model, findings: Findings) -> Histories:
+    histories = source if isinstance(source, Histories) else _read(source, model, findings)
+    if covariates is not None:
+        own = plain_table(covariates, ["period"], findings).drop(columns="row")
+        if own.period.duplicated().any() or not own.period.isin(histories.occasions.period).all():
+            findings.problem("the covariates must have one row for each period, counted from 1", "Correct their period column.")
+        findings.raise_problems()
+        kept = histories.occasions.drop(columns=own.columns.drop("period"), errors="ignore")
+        histories = replace(histories, occasions=kept.merge(own, on="period", how="left"))
+    if catches is not None:
+        rows = plain_table(catches, ["period", "catch"], findings)
+        if not (rows.period.between(1, histories.periods + 1) & (rows.catch >= 0)).all():
+            findings.problem("each catch needs a period of the histories and a count of 0 or more", "Correct the catches.")
+        histories = replace(histories, catches=rows.assign(time=rows.period - 1.0, year=rows.get("year", 0)))
+    findings.raise_problems()
+    return histories
+
+
+def _read(source: Table, model: Model, findings: Findings) -> Histories:
+    found = read_histories(first_grid(source, findings), findings)
+    findings.raise_problems()
+    count, days = found.codes.shape[1], nominal_days(model.period)
+    occasions = pd.DataFrame({"period": np.arange(count) + 1, "period_start": pd.NaT, "period_end": pd.NaT, "days": days})
+    dates = pd.to_datetime(pd.Series([name for name in found.occasions if name[4:5] == "-"], dtype=object), format="ISO8601", errors="coerce")
+    closing = found.occasions[-1:] == [CLOSING]
+    if len(dates) == count - closing > 1 and (dates.diff()[1:] > pd.Timedelta(0)).all():
+        gaps = dates.diff().dt.days[1:].astype(float)
+        days = days if "period" in model.model_fields_set else float(gaps.median())
+        occasions = occasions.assign(period_start=dates, days=[*gaps, *[float(gaps.median())] * (1 + closing)])
+        occasions["period_end"] = occasions.period_start + pd.to_timedelta(occasions.days.round() - 1, unit="D")
+    return replace(Histories.bare(found.codes, found.fish, with_calendar(occasions), days), closing=closing)
+
+
+def compare(
+    source: Table | Histories,
+    models: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    covariates: Table | None = None,
+    settings: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+) -> Comparison:
+    """Rank models by QAICc, fitted by maximum likelihood, and average them.
+
+    ``source`` is a study folder or capture histories. ``models`` maps names to ``[model]`` settings; a rate that neither
+    they nor ``settings`` (dotted keys) mention is constant. By default each rate in turn is freed by period.
+    """
+    from telemfate.models.selection import compare_models
+
+    findings = Findings()
+    if isinstance(source, str | Path) and Path(source).is_dir():
+        from telemfate import assign_fates, capture_histories, load_study, summarise_movement
+
+        study = load_study(source, settings=settings)
+        source, base = capture_histories(study, assign_fates(study, summarise_movement(study))), study.settings.model
+    else:
+        base = model_settings(settings or {})
+    histories = as_histories(source, covariates, None, base, findings)
+    given = {key: value for key, value in base.model_dump(exclude_unset=True).items() if value != "hierarchical" and key != "c_hat"}
+    common = ({} if base.preset else dict.fromkeys("FMEp", "constant")) | given | {"method": "ml"}
+    if not models:
+        estimated = fit_histories(histories, model_settings(common), intervals=False)._parts.telemetry.rates
+        models = {"constant": {}} | {f"{name} by period": {name: "period"} for name in estimated}
+        models |= {"all by period": dict.fromkeys(estimated, "period")}
+        if "temperature" in histories.occasions and histories.occasions.temperature[:-1].notna().all():
+            models |= {"M by temperature": {"M": "~ temperature"}}
+    chosen = {name: model_settings(common | dict(own) | {"method": "ml"}) for name, own in models.items()}
+    result = compare_models(histories, chosen, base.c_hat if "c_hat" in base.model_fields_set else None)
+    result.warnings[:0] = findings.warnings
+    if out is not None:
+        about = {"models": {name: one.settings.model_dump() for name, one in result.fits.items()}, "c_hat": result.c_hat}
+        tables = {"models": result.models, "rates": result.rates, "totals": result.totals}
+        replace_results(Path(out), csv_writers(tables), about | {"warnings": warning_list(result.warnings)})
+    emit(result.warnings)
+    return result
+
+
+def estimate_rates(study: Study, histories: Histories, findings: Findings) -> tuple[Fit | None, dict[str, Fit], dict[str, Any]]:
+    """A study's fit, its fits by source if it has tag returns, and their statistics."""
+    if not histories.exposure()[histories.called].sum() > 0:
+        findings.warn("No fish got through probation within the study's dates, so there are no rates. Check probation_days, start and end.", FewAtRiskWarning)
+        return None, {}, {}
+    result = checked_fit(histories, study.settings.model)
+    findings.warnings += result.warnings
+    return result, {}, dict(result.statistics)
+
+
+def survival_table(study: Study, fates: Fates) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Kaplan-Meier survival beside cumulative incidence, for all fish and for each level of ``model.survival_by``."""
+    spells, by, tests = fates.spells, study.settings.model.survival_by, {}
+    groups = {"all": spells}
+    if by is not None:
+        if by not in spells and by not in study.tags:
+            raise InputError(Problem("is not a column of the tags", suggest(by, study.tags.columns), "study.toml", value=by))
+        spells = spells.assign(level=spells[by] if by == "area" and spells.area.any() else spells.fish_id.map(study.tags.set_index("fish_id").get(by, {})))
+        groups |= {f"{by}={level}": some for level, some in spells.groupby("level")}
+        tests = {"log_rank": survival.log_rank(spells, "level")} if len(groups) > 2 else {}
+    curves = {}
+    for name, some in groups.items():
+        both = survival.cumulative_incidence(some).merge(survival.kaplan_meier(some).drop(columns="at_risk"), how="left", on="time")
+        curves[name] = both.fillna({"deaths": 0}).ffill()[["time", "at_risk", "survival", "lower", "upper", *survival.CAUSES]]
+    return pd.concat(curves, names=["group"]).reset_index("group").reset_index(drop=True), tests

@@ -1,0 +1,162 @@
+"""What if a threshold were different, and what a planned study could show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from telemfate.cluster import Cluster
+from telemfate.errors import InputError, Problem, emit, listing
+from telemfate.fates.assign import assign_fates
+from telemfate.fates.histories import capture_histories
+from telemfate.models.fitting import fit_histories
+from telemfate.models.histories import Histories
+from telemfate.movement.summary import Movement, summarise_movement
+from telemfate.progress import stage
+from telemfate.simulate.histories import simulate_codes
+from telemfate.study.covariates import with_calendar
+from telemfate.study.load import Study, load_study
+from telemfate.study.periods import MOST_PERIODS, nominal_days
+from telemfate.study.schema import FATES
+from telemfate.study.settings import Model, Section, Share, model_settings, validated
+from telemfate.study.store import Store
+
+SCALES = {
+    "probation_days": (0.5, 2),
+    "detection_range_m": (0.75, 1.5),
+    "false_lag_delays": (0.5, 2),
+    "max_speed_m_s": (0.75, 1.5),
+    "predator_speed_m_s": (0.75, 1.5),
+    "gut_retention_days": (0.5, 2),
+    "stationary_days": (0.5, 2),
+    "stationary_radius_m": (0.5, 2),
+    "away_hours": (0.5, 2),
+    "back_hours": (0.5, 2),
+}
+FROM_DETECTIONS = ("detection_range_m", "false_lag_delays", "position_minutes", "predation_sensor")
+"""Thresholds that change cleaning or tracking, which is then done again from the rows in hand."""
+
+
+def sensitivity(
+    folder: str | Path, *, vary: Mapping[str, Sequence[Any]] | None = None, settings: Mapping[str, Any] | None = None, scheduler: str | None = None
+) -> pd.DataFrame:
+    """How fates and total F, M and E move as each rule's threshold moves. The downloads are read once.
+
+    ``vary`` maps keys of ``[rules]`` to the values to try; by default every threshold in use moves down and up.
+    The first row is the study as it is set.
+    """
+    study = load_study(folder, settings=settings)
+    movement = summarise_movement(study, scheduler=scheduler)
+    trials = [(key.removeprefix("rules."), value) for key, values in (vary or _usual_moves(study, movement)).items() for value in values]
+    variants = [study, *(study.with_rules(**{key: value}) for key, value in trials)]
+
+    def tasks() -> Iterator[tuple[Study, Movement]]:
+        for key, variant in zip(["", *(key for key, _ in trials)], variants):
+            light = replace(variant, store=Store(1, []))
+            vars(light)["distances_m"] = study.distances_m
+            yield light, summarise_movement(variant) if key in FROM_DETECTIONS else movement
+
+    rows, first = [], None
+    with Cluster(scheduler) as cluster, stage("Moving thresholds", len(variants)) as advance:
+        for (key, value), (fates, totals) in zip([("as set", None), *trials], cluster.map(_judge, tasks())):
+            first = fates if first is None else first
+            changed = fates.index[fates != first]
+            counts = fates.value_counts().reindex(FATES, fill_value=0).to_dict()
+            rows.append({"setting": key, "value": value, "fates_changed": len(changed), **totals, **counts, "changed": listing(changed, len(changed))})
+            advance()
+    emit(study.warnings + movement.warnings)
+    return pd.DataFrame(rows)
+
+
+def _usual_moves(study: Study, movement: Movement) -> dict[str, list[float]]:
+    rules, scales = study.settings.rules, dict(SCALES)
+    scales |= {"release_mortality_days": (0.5, 2)} if (study.recaptures.outcome == "released").any() else {}
+    scales |= {"flat_depth_m": (0.5, 2), "warm_blooded_c": (0.9, 1.1)} if any(len(trace.readings) for trace in movement.traces) else {}
+    moves = {key: [round(getattr(rules, key) * scale, 3) for scale in both] for key, both in scales.items() if getattr(rules, key)}
+    return moves | ({} if rules.cold_removal_c is None else {"cold_removal_c": [rules.cold_removal_c - 2, rules.cold_removal_c + 2]})
+
+
+def _judge(task: tuple[Study, Movement]) -> tuple[pd.Series, dict[str, float]]:
+    study, movement = task
+    fates = assign_fates(study, movement)
+    histories, totals = capture_histories(study, fates), {}
+    if histories.exposure()[histories.called].sum() > 0:
+        for row in _totals(histories, study.settings.model).itertuples():
+            totals |= {row.Index: row.estimate, f"{row.Index}_lower": row.lower, f"{row.Index}_upper": row.upper}
+    return fates.table.set_index("fish_id").fate, totals
+
+
+def _totals(histories: Histories, model: Model) -> pd.DataFrame:
+    totals = fit_histories(histories, model).totals
+    return totals[(totals.period == "study") & totals.parameter.isin(list("FMEZ"))].set_index("parameter")
+
+
+Rate = Annotated[float, Field(ge=0, le=5)]
+
+
+class Plan(Section):
+    tags: Annotated[int, Field(ge=1, le=1_000_000)]
+    periods: Annotated[int, Field(ge=2, le=MOST_PERIODS)]
+    F: Rate
+    M: Rate
+    E: Rate
+    p: Annotated[float, Field(gt=0, le=1)]
+    reported: Share
+    release_periods: Annotated[int, Field(ge=1)]
+    replicates: Annotated[int, Field(ge=2, le=100_000)]
+
+
+def power(
+    *,
+    tags: int,
+    periods: int,
+    F: float,
+    M: float,
+    E: float = 0.0,
+    p: float = 0.9,
+    reported: float = 0.0,
+    release_periods: int = 1,
+    replicates: int = 200,
+    settings: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """The bias, interval width and coverage to expect of the rates per period, from simulated studies.
+
+    ``F``, ``M`` and ``E`` are per period, ``p`` is the chance of detecting a live fish in one, and ``reported`` the share
+    of harvests reported. Tags go in evenly over the first ``release_periods``. ``settings`` are those of ``[model]``;
+    rates are fitted as constant unless they say otherwise. Fates are taken as rightly judged, so this is the best case.
+    """
+    given = {"tags": tags, "periods": periods, "F": F, "M": M, "E": E, "p": p, "reported": reported}
+    plan = validated(Plan, given | {"release_periods": release_periods, "replicates": replicates})
+    if release_periods > periods:
+        raise InputError(Problem("release_periods is more than periods", "Release the tags within the study."))
+    own = model_settings(settings or {})
+    usual = {"draws": 500, "chains": 2} | ({} if own.preset else dict.fromkeys("FMEp" if E else "FMp", "constant"))
+    model = model_settings(usual | own.model_dump(exclude_unset=True))
+    found = []
+    with Cluster(scheduler) as cluster, stage("Simulating studies", replicates) as advance:
+        for totals in cluster.map(partial(_replicate, plan, model), range(replicates)):
+            found.append(totals)
+            advance()
+    rows = pd.concat(found).assign(truth=lambda rows: rows.index.map({"F": F, "M": M, "E": E, "Z": F + M}))
+    rows = rows.assign(width=rows.upper - rows.lower, coverage=rows.truth.between(rows.lower, rows.upper), error=(rows.estimate - rows.truth) ** 2)
+    means = rows.groupby(level=0, sort=False)[["truth", "estimate", "error", "width", "coverage"]].mean()
+    columns = {"bias": means.estimate - means.truth, "rmse": np.sqrt(means.error), "interval_width": means.width, "coverage": means.coverage}
+    return means[["truth", "estimate"]].assign(**columns).reset_index()
+
+
+def _replicate(plan: Plan, model: Model, number: int) -> pd.DataFrame:
+    rng, days = np.random.default_rng([model.seed, number]), nominal_days(model.period)
+    entry = np.arange(plan.tags) % plan.release_periods
+    codes = simulate_codes(rng, entry, plan.periods, F=plan.F, M=plan.M, E=plan.E, p=plan.p, reporting_rate=plan.reported)
+    occasions = pd.DataFrame({"period": np.arange(plan.periods + 1) + 1, "period_start": pd.NaT, "period_end": pd.NaT, "days": days})
+    histories = Histories.bare(codes, pd.DataFrame({"fish_id": np.arange(plan.tags)}), with_calendar(occasions), days)
+    totals = _totals(histories, model.model_copy(update={"seed": int(rng.integers(2**31))}))
+    return totals[["estimate", "lower", "upper"]].div(totals.days / days, axis=0)

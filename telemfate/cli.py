@@ -1,0 +1,225 @@
+"""The command line. Each command is a thin call into the public API, which is imported only when it is needed."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import telemfate
+
+app = typer.Typer(
+    help="Fates and mortality rates of acoustically tagged fish, from receiver downloads.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Study = Annotated[Path, typer.Argument(metavar="STUDY", help="The study folder.", show_default=False)]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting, such as model.M=constant. May be repeated.")]
+OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")]
+OutTable = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the table, as CSV.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
+Covariates = Annotated[Path | None, typer.Option(metavar="FILE", help="A row for each period, with columns for formulas.")]
+
+
+def _terminal() -> Any:
+    from telemfate import terminal
+
+    return terminal
+
+
+def _settings(assignments: list[str] | None) -> dict[str, Any]:
+    from telemfate.study.settings import parse_assignments
+
+    return parse_assignments(assignments or [])
+
+
+def _model(assignments: list[str] | None) -> dict[str, Any]:
+    from telemfate.study.settings import model_settings
+
+    return model_settings(_settings(assignments)).model_dump(exclude_unset=True)
+
+
+def _save(table: Any, out: Path | None) -> None:
+    from telemfate.output.folder import replace_file
+    from telemfate.output.tables import write_parts
+
+    if out is not None:
+        replace_file(out, lambda path: write_parts([table], path, out.name))
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(telemfate.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False) -> None:
+    """Holds the options that come before a command."""
+
+
+@app.command()
+def demo(out: OutFolder = Path("telemfate-demo")) -> None:
+    """Simulate a study, run it, and compare with the truth."""
+    with (terminal := _terminal()).session():
+        results, beside_truth = telemfate.demo(out)
+    terminal.show_run(results)
+    terminal.say("\nThis study is simulated, so its truth is known:")
+    terminal.show(beside_truth)
+    terminal.show_where(results)
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a commented study.toml and empty sheets."""
+    with (terminal := _terminal()).session(compiles=False):
+        written = telemfate.init(folder)
+    terminal.say(f"Wrote {', '.join(path.name for path in written)} in {folder}." if written else f"{folder} already has every file.")
+    terminal.say(f"Fill in tags.csv and deployments.csv, put exports in detections/, then: telemfate check {folder}")
+
+
+@app.command()
+def check(study: Study, set_: Set = None) -> None:
+    """List every problem, and what the design can estimate."""
+    with (terminal := _terminal()).session():
+        limits = telemfate.check(study, settings=_settings(set_))
+    terminal.say("No problems that would stop a run.\n")
+    terminal.show(limits.assign(available=limits.available.map({True: "yes", False: "no"})))
+
+
+@app.command()
+def run(
+    study: Study,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write the results.  [default: STUDY/results]")] = None,
+    set_: Set = None,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    scheduler: Scheduler = None,
+) -> None:
+    """From downloads to fates and rates."""
+    with (terminal := _terminal()).session():
+        results = telemfate.run(study, out=out, settings=_settings(set_), report=report, scheduler=scheduler)
+    terminal.show_run(results)
+    terminal.show_where(results)
+
+
+@app.command()
+def read(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", readable=False)],
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="For files that do not state theirs.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="CSV or Parquet.  [default: standard output]")] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy", help="For dates such as 03/04/2021.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="For text that is not UTF-8.")] = None,
+    kind: Annotated[str | None, typer.Option(metavar="NAME", help="Another table in the files, such as events or track.")] = None,
+) -> None:
+    """Any export as one tidy table, with nothing cleaned."""
+    from telemfate.errors import Problem
+    from telemfate.output.tables import write_csv
+
+    with _terminal().session(compiles=False):
+        if out is not None and out.resolve() in [file.resolve() for file in files]:
+            raise telemfate.InputError(Problem("is one of the files to read", "Choose another --out.", str(out)))
+        table = telemfate.read(files, timezone=timezone, date_order=date_order, encoding=encoding, kind=kind)
+        _save(table, out)
+        if out is None:
+            write_csv(table, sys.stdout, digits=10)
+            sys.stdout.flush()
+
+
+@app.command()
+def fit(
+    histories: Annotated[Path, typer.Argument(metavar="HISTORIES")],
+    out: OutFolder,
+    set_: Set = None,
+    covariates: Covariates = None,
+    catches: Annotated[Path | None, typer.Option(metavar="FILE", help="Survey catches, for the known-fate model.")] = None,
+) -> None:
+    """Rates from capture histories that you already have."""
+    with (terminal := _terminal()).session():
+        result = telemfate.fit(histories, covariates=covariates, catches=catches, out=out, **_model(set_))
+    terminal.show_fit(result, out)
+
+
+@app.command()
+def compare(
+    source: Annotated[Path, typer.Argument(metavar="STUDY|HISTORIES")],
+    model: Annotated[list[str] | None, typer.Option(metavar="SETTINGS", help='A model, such as "M=~ temperature; p=period". Repeat it.')] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write the ranking and the averages.")] = None,
+    set_: Set = None,
+    covariates: Covariates = None,
+) -> None:
+    """Rank models by QAICc and average them."""
+    with (terminal := _terminal()).session():
+        models = {text: _model([part for part in text.split(";") if part.strip()]) for text in model or []}
+        result = telemfate.compare(source, models, covariates=covariates, settings=_settings(set_), out=out)
+    terminal.show(result.models.round({"weight": 3}).round(dict.fromkeys(["log_likelihood", "aicc", "qaicc", "delta"], 1)).astype(str))
+    terminal.say(f"\nAveraged over the models, with c-hat {result.c_hat:.2f}:")
+    terminal.show_totals(result.totals)
+
+
+@app.command()
+def sensitivity(
+    study: Study,
+    vary: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B", help="A threshold and the values to try. May be repeated.")] = None,
+    out: OutTable = None,
+    set_: Set = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """How fates and rates move with each rule's threshold."""
+    with (terminal := _terminal()).session():
+        moves = _settings([text.replace("=", "=[", 1) + "]" for text in vary or []])
+        moves = {key: values if isinstance(values, list) else [values.strip("[]")] for key, values in moves.items()}
+        table = telemfate.sensitivity(study, vary=moves, settings=_settings(set_), scheduler=scheduler)
+        _save(table, out)
+    shown = table.assign(changed=table.changed.str.replace(r"^((?:[^,]*,){4}).+", r"\1 ...", regex=True))
+    terminal.show(shown.filter(["setting", "value", "F", "M", "E", "Z", "fates_changed", "changed"]))
+    terminal.say("\nRates are totals over the study. Under the Bayesian method they also wobble by 1 or 2% from sampling.")
+
+
+@app.command()
+def power(
+    tags: Annotated[int, typer.Option(help="Fish that get through probation.")],
+    periods: Annotated[int, typer.Option(help="The study's length, in weeks or other periods.")],
+    fishing: Annotated[float, typer.Option("--F", help="Fishing mortality per period.")],
+    natural: Annotated[float, typer.Option("--M", help="Natural mortality per period.")],
+    emigration: Annotated[float, typer.Option("--E", help="Emigration per period.")] = 0.0,
+    detection: Annotated[float, typer.Option("--p", help="The chance of detecting a live fish in a period.")] = 0.9,
+    reported: Annotated[float, typer.Option(help="The share of harvests reported.")] = 0.0,
+    release_periods: Annotated[int, typer.Option(help="Tags go in evenly over this many periods.")] = 1,
+    replicates: Annotated[int, typer.Option(help="Studies to simulate.")] = 200,
+    out: OutTable = None,
+    set_: Set = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """The bias, precision and coverage of a planned study."""
+    with (terminal := _terminal()).session():
+        rates = {"F": fishing, "M": natural, "E": emigration, "p": detection, "reported": reported}
+        plan = {"tags": tags, "periods": periods, "release_periods": release_periods, "replicates": replicates}
+        table = telemfate.power(**plan, **rates, settings=_settings(set_), scheduler=scheduler)
+        _save(table, out)
+    terminal.say(f"Rates per period, over {replicates} simulated studies in which every fate is judged rightly:\n")
+    terminal.show(table)
+
+
+@app.command()
+def export(
+    study: Study,
+    out: Annotated[Path, typer.Option(metavar="FILE", help=".csv, .csv.gz or .parquet for detections; .gpkg for map layers.")],
+    set_: Set = None,
+) -> None:
+    """Cleaned detections cut at each fate, or a GeoPackage."""
+    with (terminal := _terminal()).session():
+        telemfate.export(study, out, settings=_settings(set_))
+    terminal.say(f"Wrote {out}")
+
+
+def main() -> None:
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # our matrices are small, and idle BLAS threads spin
+        os.environ.setdefault(name, "1")
+    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    app(prog_name="telemfate")

@@ -1,0 +1,83 @@
+"""Capture histories from fates.
+
+Occasion *t* is the start of period *t*, and a fish heard at any time in that period was alive then. An exit in period
+*t* shows at occasion *t* + 1, and so does the silence of a harvest, so every rate belongs to its own calendar period.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from telemfate.fates.assign import Fates
+from telemfate.fates.claim import Claim
+from telemfate.fates.record import Record
+from telemfate.fates.spells import Spell, spells_of
+from telemfate.models import histories as codes
+from telemfate.models.histories import Histories
+from telemfate.study.covariates import area_temperature, occasion_table
+from telemfate.study.load import Study
+from telemfate.study.periods import Periods, midnights
+from telemfate.study.tags import covariate_names
+
+EXIT_CODES = {"natural_death": codes.DEAD, "predation": codes.DEAD, "emigrated": codes.EMIGRATED, "harvested": codes.HARVESTED}
+LEAST_PROBABILITY = 0.005
+"""Less probable accounts of a fish are dropped."""
+FIELDS = ("start", "until", "known_until", "cut_short", "survived", "eaten", "area")
+
+
+def capture_histories(study: Study, fates: Fates) -> Histories:
+    """Capture histories by ``model.period``, with every plausible fate of each doubtful fish."""
+    periods, rows, options = study.periods, [], []
+    known = study.settings.model.likelihood == "known_fate" or study.settings.model.preset in ("friedl2013", "ellis_temperature")
+    for record, verdict in zip(fates.records, fates.verdicts):
+        heard = np.sort(np.concatenate([record.trace.hearings["first"], record.fixes["time"]]))
+        accounts: dict[object, list] = {}
+        for claim in (claim for claim in verdict.claims if claim.probability >= LEAST_PROBABILITY or claim is verdict.claims[0]):
+            own = [_row(spell, claim, record, heard, periods) for spell in spells_of(record, claim, fates.baseline, fates.study_start)]
+            # A fish that vanished and one that is only unheard have the same history, unless fates count as known.
+            key = tuple((row[0].tobytes(), row[1], row[2], known and row[3], row[5], row[6]) for row in own)
+            accounts.setdefault(key, [0.0, own])[0] += claim.probability
+        total = sum(probability for probability, _ in accounts.values())
+        for probability, own in accounts.values():
+            rows += [(*row, record.fish, len(options)) for row in own]
+            options.append((record.fish, probability / total))
+    columns = [np.array(column) for column in zip(*rows)] or [np.zeros(0, int)] * (len(FIELDS) + 3)
+    effort, catches = fates.baseline.effort, study.catches
+    active = np.append(0, np.cumsum(effort.listening.any(axis=0) | np.isin(np.arange(effort.days), effort.day_of(effort.searches.day + 0.5))))
+    watched = np.append(np.diff(active[effort.day_of(periods.edges + 0.5)]) > 0, True)
+    survey_time = midnights(catches.date, study.settings.zone) + 0.5
+    surveys = pd.DataFrame({"time": periods.position(survey_time), "year": catches.date.dt.year, "catch": catches.catch})
+    return Histories(
+        codes=columns[0].reshape(-1, len(periods) + 1).astype(np.int8),
+        **dict(zip((*FIELDS, "fish", "option"), columns[1:])),
+        options=pd.DataFrame(options, columns=["fish", "probability"]),
+        covariates=study.tags[["fish_id", *covariate_names(study.tags)]],
+        occasions=occasion_table(study).assign(_watched=watched),
+        nominal_days=periods.nominal_days,
+        from_study=True,
+        closing=True,
+        has_gate=fates.baseline.has_gate,
+        catches=surveys[(survey_time > periods.edges[0]) & (survey_time < periods.edges[-1])],
+        area_temperature=area_temperature(study),
+    )
+
+
+def _row(spell: Spell, claim: Claim, record: Record, heard: np.ndarray, periods: Periods) -> tuple:
+    last = len(periods)
+    start, end, until = periods.position([spell.start, spell.end, record.end])
+    censored = spell.ending in ("alive", "tag_expired")
+    survived = spell.ending == "moved" or (censored and claim.rule == "override")
+    until = end if survived else until
+    heard = heard[(heard >= spell.start) & (heard <= (np.inf if censored and until == last else spell.end))]
+    row, first = np.zeros(last + 1, np.int8), int(start)
+    final = min(max(int(np.ceil(end)) - 1, first), last - 1)
+    row[first : (final if spell.ending in EXIT_CODES else int(until)) + 1] = codes.UNDETECTED
+    seen = np.zeros(last + 1, bool)
+    seen[np.searchsorted(periods.edges, heard, "right") - 1] = True
+    # The closing occasion: heard on the last day or later. One heard that day and lost that day is not seen to go.
+    seen[last] = len(heard) and heard[-1] >= periods.edges[-1] - min(1, (periods.edges[-1] - periods.edges[-2]) / 4)
+    row[seen & (row > 0)], row[first] = codes.ALIVE, codes.ALIVE
+    if spell.ending in EXIT_CODES:
+        row[final + 1] = EXIT_CODES[spell.ending]
+    return row, start, until, end, until < last, survived, spell.ending == "predation", spell.area

@@ -1,0 +1,130 @@
+"""Capture histories as the models read them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+
+OUT, ALIVE, DEAD, EMIGRATED, UNDETECTED, HARVESTED = range(6)
+EXITS = (DEAD, EMIGRATED, HARVESTED)
+CLOSING = "end"
+"""The name of a last occasion that only closes the last period, and has a detection probability of its own."""
+
+
+@dataclass(frozen=True, repr=False)
+class Histories:
+    """Capture histories with their part periods, covariates and doubts. ``table`` is the plain form.
+
+    Times are on a scale of periods: 2.5 is halfway through the third. Array fields have an entry for each row.
+    """
+
+    codes: np.ndarray
+    fish: np.ndarray
+    """The row's place in ``covariates``."""
+    start: np.ndarray
+    until: np.ndarray
+    """When it could no longer have been followed."""
+    known_until: np.ndarray
+    """When it stopped being at risk, as far as is known."""
+    cut_short: np.ndarray
+    """Its last occasion was open only from that period's start to ``until``."""
+    survived: np.ndarray
+    """It is known to have been alive at ``until``."""
+    eaten: np.ndarray
+    area: np.ndarray
+    option: np.ndarray
+    """The row's place in ``options``."""
+    options: pd.DataFrame
+    """Each account of a fish's fate, with its ``fish`` and ``probability``. A fish's first is the call."""
+    covariates: pd.DataFrame
+    """A row for each fish, with ``fish_id``."""
+    occasions: pd.DataFrame
+    """A row for each occasion, describing the period that it opens: ``period``, dates, ``days`` and covariates."""
+    nominal_days: float
+    from_study: bool = False
+    closing: bool = False
+    has_gate: bool | None = None
+    catches: pd.DataFrame | None = None
+    """Survey catches: ``time``, ``year`` and ``catch``."""
+    area_temperature: pd.DataFrame | None = None
+    """Occasions by areas, where each has its own logger."""
+
+    def __repr__(self) -> str:
+        return f"<Histories of {len(np.unique(self.fish[self.called]))} fish over {self.codes.shape[1]} occasions>"
+
+    @classmethod
+    def bare(cls, codes: np.ndarray, covariates: pd.DataFrame, occasions: pd.DataFrame, nominal_days: float) -> Histories:
+        """From whole-period codes alone, a row for each row of ``covariates``."""
+        rows, last = np.arange(len(codes)), codes.shape[1] - 1
+        start, end = (codes > 0).argmax(axis=1), last - (codes > 0)[:, ::-1].argmax(axis=1)
+        exits = np.isin(codes[rows, end], EXITS)
+        known = np.where(exits, end, np.minimum(last - (codes == ALIVE)[:, ::-1].argmax(axis=1) + 1, end))
+        no = np.zeros(len(codes), bool)
+        options = pd.DataFrame({"fish": rows, "probability": 1.0})
+        times = (start.astype(float), np.where(exits, last, end).astype(float), known.astype(float))
+        return cls(codes.astype(np.int8), rows, *times, no, no, no, np.full(len(codes), ""), rows, options, covariates, occasions, nominal_days)
+
+    @property
+    def periods(self) -> int:
+        return self.codes.shape[1] - 1
+
+    @property
+    def called(self) -> np.ndarray:
+        """The rows of each fish's most probable fate."""
+        return ~self.options.fish.duplicated().to_numpy()[self.option]
+
+    @property
+    def weight(self) -> np.ndarray:
+        return self.options.probability.to_numpy()[self.option]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """``fish_id`` and a column for each occasion, as in histories.csv."""
+        dated = self.occasions.period_start.notna().any()
+        names = list(self.occasions.period_start.dt.strftime("%Y-%m-%d") if dated else self.occasions.period.astype(str))
+        table = pd.DataFrame(self.codes[self.called], columns=[*names[:-1], CLOSING if self.closing else names[-1]])
+        table.insert(0, "fish_id", self.covariates.fish_id.to_numpy()[self.fish[self.called]])
+        return table
+
+    def exposure(self) -> np.ndarray:
+        """Rows by periods: the share of each for which it was at risk."""
+        edges = np.arange(self.periods + 1)
+        return np.diff(np.clip(edges, self.start[:, None], np.maximum(self.known_until, self.start)[:, None]), axis=1)
+
+    def last_code(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's last occasion in the study, and its code there."""
+        end = self.periods - (self.codes > 0)[:, ::-1].argmax(axis=1)
+        return end, self.codes[np.arange(len(end)), end]
+
+    def last_alive(self) -> np.ndarray:
+        return self.periods - (self.codes == ALIVE)[:, ::-1].argmax(axis=1)
+
+    def rows(self, keep: np.ndarray) -> Histories:
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{name: array[keep] for name, array in arrays.items() if isinstance(array, np.ndarray)})
+
+    def without_exit(self, code: int, *, censor: bool) -> Histories:
+        """As if that exit could not be seen: the fish is censored when last alive, or goes undetected to its end."""
+        rows, alive = self.last_code()[1] == code, self.last_alive()
+        occasion = np.arange(self.periods + 1)
+        after = rows[:, None] & (occasion > alive[:, None])
+        if not censor:
+            return replace(self, codes=np.where(after, UNDETECTED * (occasion <= self.until[:, None]), self.codes).astype(np.int8))
+        until = np.where(rows, np.maximum(alive, self.start), self.until)
+        codes = np.where(after, OUT, self.codes).astype(np.int8)
+        return replace(self, codes=codes, until=until, known_until=np.minimum(self.known_until, until), cut_short=self.cut_short & ~rows)
+
+    def with_known_fates(self, loss: int | None) -> Histories:
+        """Take every fate as seen. A fish that falls silent takes the exit ``loss`` when last at risk, or is censored then."""
+        last = self.last_code()[1]
+        silent = ~np.isin(last, EXITS) & ~self.survived
+        lost = silent & (self.known_until < self.until if self.from_study else last == UNDETECTED)
+        known = self.known_until if self.from_study else np.where(lost, self.last_alive() + 0.5 * bool(loss), self.known_until)
+        codes, occasion = self.codes.copy(), np.arange(self.periods + 1)
+        codes[lost[:, None] & (occasion > known[:, None])] = OUT
+        ended = lost & bool(loss)
+        codes[ended, np.minimum(known[ended].astype(int) + 1, self.periods)] = loss or OUT
+        until = np.where(lost & ~ended, known, self.until)
+        return replace(self, codes=codes, until=until, known_until=np.maximum(known, self.start), survived=self.survived | (silent & ~ended))

@@ -1,0 +1,103 @@
+"""Everything that a run produces, and the files that it becomes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from telemfate.errors import TelemfateWarning
+from telemfate.fates.assign import Fates
+from telemfate.models.estimates import COLUMNS, Fit
+from telemfate.models.histories import Histories
+from telemfate.movement.summary import Movement
+from telemfate.output.folder import Writer
+from telemfate.output.fits import csv_writers, fit_tables, warning_list
+from telemfate.output.tracks import track_parts, with_points, write_tracks
+from telemfate.study.events import outage_table
+from telemfate.study.load import Study
+
+REPORT = "report.html"
+ALWAYS_WRITTEN = ("fates.csv", "rates.csv", "totals.csv", "histories.csv", "crossings.csv", "predation.csv", "tracks.parquet")
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """A finished run.
+
+    ``fates``, ``rates``, ``totals``, ``crossings``, ``predation``, ``survival`` and ``tracks`` are the result files as
+    tables. ``study``, ``movement``, ``judged``, ``histories`` and ``fit`` are what each stage returned; ``fit`` is None
+    if no fish was ever at risk.
+    """
+
+    study: Study
+    movement: Movement
+    judged: Fates
+    histories: Histories
+    fit: Fit | None
+    survival: pd.DataFrame
+    statistics: dict[str, Any]
+    warnings: list[TelemfateWarning]
+    folder: Path | None
+    sources: dict[str, Fit] = field(default_factory=dict)
+    """With tag returns in the study: the fits to "telemetry", "tag_returns" and "combined"."""
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.study.folder}>\n{self.judged!r}\n{self.fit!r}"
+
+    @property
+    def fates(self) -> pd.DataFrame:
+        return self.judged.table
+
+    @property
+    def rates(self) -> pd.DataFrame:
+        return self.fit.rates if self.fit else pd.DataFrame(columns=COLUMNS)
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        return self.fit.totals if self.fit else pd.DataFrame(columns=[*COLUMNS, "days"])
+
+    @property
+    def crossings(self) -> pd.DataFrame:
+        return self.judged.crossings
+
+    @property
+    def predation(self) -> pd.DataFrame:
+        return self.judged.predation
+
+    @cached_property
+    def tracks(self) -> Any:
+        return with_points(pd.concat(track_parts(self.study, self.movement), ignore_index=True))
+
+    def writers(self) -> dict[str, Writer]:
+        tables = {name: getattr(self, name) for name in ("fates", "rates", "totals", "crossings", "predation", "survival")}
+        tables |= {"histories": self.histories.table} | (fit_tables(self.fit) if self.fit else {})
+        for part in ("rates", "totals") if self.sources else ():
+            each = {name: getattr(fit, part) for name, fit in self.sources.items()}
+            tables[f"{part}_by_source"] = pd.concat(each, names=["source"]).reset_index("source")
+        return csv_writers(tables) | {"tracks.parquet": partial(write_tracks, self.study, self.movement)}
+
+    def about(self) -> dict[str, Any]:
+        study = self.study
+        settings = study.settings.model_dump() | {"start": study.periods.starts[0].date(), "end": study.periods.table().period_end.iloc[-1].date()}
+        settings |= {"timezone": study.settings.timezone or "UTC"} | ({"model": self.fit.settings.model_dump()} if self.fit else {})
+        receivers = {
+            "outages": outage_table(study.logs.outages).astype(object).where(lambda rows: rows.notna(), None).to_dict("records"),
+            "clock_drift_s": {serial: max(clock[:, 1] / 1e6, key=abs) for serial, clock in study.logs.clocks.items()},
+            "beacons": sorted(study.logs.beacons),
+        }
+        return {
+            "settings": settings,
+            "seed": study.settings.model.seed,
+            "inputs": study.inputs,
+            "ledger": self.movement.ledger,
+            "receivers": receivers,
+            "fit": self.statistics,
+            "warnings": warning_list(self.warnings),
+        }
+
+

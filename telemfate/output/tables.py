@@ -1,0 +1,60 @@
+"""Tables as files: times in ISO UTC, and users' text kept as text."""
+
+from __future__ import annotations
+
+import gzip
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+FORMULA = re.compile(r"^(?=[=+@\t\r-])(?![+-]?\d+(\.\d+)?$)")
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run a cell that begins like a formula. An apostrophe stops it, and our readers take it off."""
+    return FORMULA.sub("'", cell) if isinstance(cell, str) else cell
+
+
+def iso(times: pd.Series) -> np.ndarray:
+    ticks = pd.DatetimeIndex(times).tz_convert(None).as_unit("us")
+    part = ticks.dropna().asi8 % 1_000_000
+    unit = "s" if not part.any() else "us" if (part % 1000).any() else "ms"
+    return np.where(ticks.isna(), "", np.datetime_as_string(ticks.to_numpy(), unit, "UTC"))  # type: ignore[arg-type]
+
+
+def write_csv(table: pd.DataFrame, target: Path | IO[str], *, header: bool = True, digits: int = 7) -> None:
+    columns = {}
+    for name, column in table.items():
+        if isinstance(column.dtype, pd.DatetimeTZDtype):
+            column = iso(column)
+        elif column.dtype.kind == "O":
+            column = column.map(_as_text, na_action="ignore")
+        columns[_as_text(name)] = column
+    pd.DataFrame(columns, table.index).to_csv(target, index=False, header=header, float_format=f"%.{digits}g", lineterminator="\n")
+
+
+def write_parts(parts: Iterable[pd.DataFrame], path: Path, name: str) -> None:
+    """One table from its parts, as Parquet or (gzipped) CSV according to ``name``."""
+    if name.lower().endswith(".parquet"):
+        write_parquet((pa.Table.from_pandas(part, preserve_index=False) for part in parts), path)
+        return
+    with gzip.open(path, "wt", encoding="utf-8", newline="") if name.lower().endswith(".gz") else path.open("w", encoding="utf-8", newline="") as file:
+        for number, part in enumerate(parts):
+            write_csv(part, file, header=not number, digits=10)
+
+
+def write_parquet(parts: Iterable[pa.Table], path: Path) -> None:
+    import pyarrow.parquet
+
+    parts = iter(parts)
+    first = next(parts)
+    words = [field.name for field in first.schema if pa.types.is_string(field.type) or pa.types.is_dictionary(field.type)]
+    with pyarrow.parquet.ParquetWriter(path, first.schema, use_dictionary=words) as writer:
+        writer.write_table(first)
+        for part in parts:
+            writer.write_table(part.cast(first.schema))

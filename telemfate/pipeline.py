@@ -1,0 +1,61 @@
+"""The main job: the stages in order."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from telemfate.api.rates import estimate_rates, survival_table
+from telemfate.errors import Findings, emit
+from telemfate.fates.assign import assign_fates
+from telemfate.fates.histories import capture_histories
+from telemfate.movement.summary import summarise_movement
+from telemfate.output.folder import check_writable, replace_results
+from telemfate.output.results import ALWAYS_WRITTEN, REPORT, Results
+from telemfate.progress import stage
+from telemfate.study.design import warn_of_limits
+from telemfate.study.load import load_study
+
+
+def run(
+    folder: str | Path,
+    *,
+    out: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    report: bool = True,
+    write: bool = True,
+    scheduler: str | None = None,
+) -> Results:
+    """From a study folder to fates and rates.
+
+    Results go to ``out``, by default the study's ``results`` folder, unless ``write`` is false. ``settings`` go on top of
+    study.toml, with dotted keys. ``scheduler`` is the address of a Dask cluster.
+    """
+    target = Path(folder, "results") if out is None else Path(out)
+    if write and Path(folder).is_dir():
+        check_writable(target, ALWAYS_WRITTEN)
+
+    study = load_study(folder, settings=settings)
+    movement = summarise_movement(study, scheduler=scheduler)
+    fates = assign_fates(study, movement)
+    histories = capture_histories(study, fates)
+
+    findings = Findings()
+    findings.warnings += study.warnings + movement.warnings + fates.warnings
+    warn_of_limits(study, findings)
+    survival, tests = survival_table(study, fates)
+    fit, sources, statistics = estimate_rates(study, histories, findings)
+    results = Results(study, movement, fates, histories, fit, survival, statistics | tests, findings.warnings, target if write else None, sources)
+
+    if write:
+        with stage("Writing results"):
+            writers = results.writers()
+            if report:
+                from telemfate.report.page import write_report
+
+                writers[REPORT] = partial(write_report, results)
+            replace_results(target, writers, results.about())
+    emit(results.warnings)
+    return results

@@ -1,0 +1,159 @@
+"""What the commands show: progress, warnings, problems and summaries."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from telemfate import progress
+from telemfate.errors import InputError, TelemfateWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from telemfate.models.estimates import Fit
+    from telemfate.output.results import Results
+
+PIPED_WIDTH = 160
+
+
+def _console(file: Any) -> Console:
+    return Console(file=file, markup=False, highlight=False, emoji=False, width=None if file.isatty() else PIPED_WIDTH)
+
+
+def say(text: str = "") -> None:
+    print(text)
+
+
+def complain(label: str, text: str, colour: str) -> None:
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    _console(sys.stderr).print(Text.assemble((label, colour), printable), soft_wrap=True)
+
+
+@contextlib.contextmanager
+def session(*, compiles: bool = True) -> Iterator[None]:
+    """Around a command's work: progress as it goes, then its warnings, or its problems and exit status 2."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught, _progress() as bars, _compile_notice(bars, compiles):
+            warnings.simplefilter("always", TelemfateWarning)
+            yield
+    except InputError as error:
+        for problem in error.problems:
+            complain("error: ", str(problem), "bold red")
+        raise SystemExit(2) from None
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        complain("error: ", f"{error}. Check the disk's free space and permissions. Earlier results are untouched.", "bold red")
+        raise SystemExit(2) from None
+    for warning in caught:
+        if issubclass(warning.category, TelemfateWarning):
+            complain(f"{warning.category.__name__}: ", str(warning.message), "yellow")
+        else:
+            warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[Progress]:
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    bars = Progress(*columns, console=_console(sys.stderr), transient=True, disable=not sys.stderr.isatty(), redirect_stdout=False)
+
+    @contextlib.contextmanager
+    def show(name: str, steps: int | None) -> Iterator[progress.Advance]:
+        task = bars.add_task(name, total=steps, visible=not bars.tasks)  # a stage within a stage would only flicker
+        try:
+            yield lambda: bars.advance(task)
+        finally:
+            bars.remove_task(task)
+
+    token = progress.listener.set(show)
+    try:
+        with contextlib.nullcontext() if bars.disable else bars:
+            yield bars
+    finally:
+        progress.listener.reset(token)
+
+
+def _compile_notice(bars: Progress, compiles: bool) -> contextlib.AbstractContextManager[Any]:
+    if not compiles:
+        return contextlib.nullcontext()
+    from numba.core import event
+
+    class Notice(event.Listener):
+        told = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.told:
+                self.told = True
+                bars.console.print("Compiling for this machine. That takes up to a minute, the first time only.")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    return event.install_listener("numba:run_pass", Notice())
+
+
+def number(value: Any) -> str:
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    return "" if value != value else f"{value:.0f}" if value.is_integer() or abs(value) >= 1000 else f"{value:.3g}"
+
+
+def show(rows: pd.DataFrame) -> None:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for name, column in rows.items():
+        table.add_column(str(name), justify="right" if column.dtype.kind in "fi" else "left", overflow="fold")
+    for row in rows.itertuples(index=False):
+        table.add_row(*map(number, row))
+    console = _console(sys.stdout)
+    with console.capture() as captured:
+        console.print(table)
+    say("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def show_totals(totals: pd.DataFrame) -> None:
+    rows = totals[totals.period.isin(["study", "per_year"]) & (totals.parameter != "S")]
+    if len(rows):
+        text = [f"{number(a)} ({number(b)} to {number(c)})" for a, b, c in zip(rows.estimate, rows.lower, rows.upper)]
+        wide = rows.assign(text=text).pivot(index="parameter", columns="period", values="text").loc[rows.parameter.unique(), ["study", "per_year"]]
+        show(wide.set_axis([f"over {rows.days.iloc[0]:.0f} days (95% interval)", "per year"], axis=1).rename_axis("rate").reset_index())
+
+
+def show_run(results: Results) -> None:
+    fates = results.fates
+    say(f"{len(fates)} fish, {results.movement.ledger['detections']['used']:,} detections, {len(results.study.fixes):,} manual fixes\n")
+    counts = fates.groupby("fate").agg(fish=("fate", "size"), included=("included", "sum"), needs_review=("needs_review", "sum"))
+    show(counts.sort_values("fish", ascending=False, kind="stable").reset_index())
+    say()
+    show_totals(results.totals)
+    for source, fit in list(results.sources.items())[1:]:
+        say(f"\nWith {source.replace('_', ' ')}:" if source != "combined" else "\nTelemetry and tag returns combined:")
+        show_totals(fit.totals)
+
+
+def show_where(results: Results) -> None:
+    assert results.folder is not None
+    report = results.folder / "report.html"
+    notes = f"\n{len(results.warnings)} warning{'s' * (len(results.warnings) != 1)}. " if results.warnings else "\n"
+    say(notes + (f"Report: {report}" if report.exists() else f"Results: {results.folder}"))
+
+
+def show_fit(fit: Fit, folder: Path) -> None:
+    show_totals(fit.totals)
+    if len(fit.coefficients):
+        say()
+        show(fit.coefficients[["parameter", "term", "estimate", "lower", "upper"]].dropna(axis=1, how="all"))
+    if fit.rates.period_start.isna().all():
+        say(f"\nDays and years take a period as one {fit.settings.period}. If it is not, set model.period.")
+    say(f"\nResults: {folder}")
