@@ -21,6 +21,8 @@ from telemfate.study.load import Study
 from telemfate.study.periods import to_stamps
 from telemfate.study.stations import INSIDE
 
+SECOND = 1 / 86_400
+"""Keeps the date of a fish that is alive at the end on the study's last day."""
 ROUNDS = 3
 """The rules need the study's hazards, which come from the fates. A few rounds bring the two into line."""
 
@@ -58,7 +60,7 @@ class Fates:
                 {
                     "fish_id": record.fish_id,
                     "fate": call.fate,
-                    "fate_time": np.nan if call.fate == "never_heard" else call.time,
+                    "fate_time": np.nan if call.fate == "never_heard" else call.time - SECOND * (call.fate == "alive"),
                     "rule": call.rule,
                     "probability": round(verdict.probability, 3),
                     "needs_review": bool(verdict.doubt or (verdict.probability < self.baseline.rules.review_below and matters)),
@@ -67,6 +69,7 @@ class Fates:
                     "evidence": call.evidence + (f" Check it: {verdict.doubt}." if verdict.doubt else ""),
                     "runner_up": verdict.runner_up or None,
                     "runner_up_probability": round(verdict.runner_up_probability, 3),
+                    "runner_up_evidence": next((one.evidence for one in verdict.claims if one.fate == verdict.runner_up), None),
                     "last_heard": np.nan if record.never_heard else record.last_heard,
                 }
             )
@@ -78,7 +81,7 @@ class Fates:
         """A row for each stretch of time at risk, with how it ended. A fish that left and came back has several."""
         rows = [(record.fish_id, *spell) for record, spells in zip(self.records, self.called_spells) for spell in spells]
         table = pd.DataFrame(rows, columns=["fish_id", *Spell._fields])
-        return table.assign(start=to_stamps(table.start), end=to_stamps(np.maximum(table.end, table.start + 2e-5)))
+        return table.assign(start=to_stamps(table.start), end=to_stamps(np.maximum(table.end, table.start + SECOND)))
 
     @cached_property
     def predation(self) -> pd.DataFrame:

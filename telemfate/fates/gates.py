@@ -17,6 +17,8 @@ ABSENCE_DAYS, ABSENCE_SPREAD = 10.0, 1.3
 """The median and log standard deviation assumed for the time away of a fish that comes back."""
 ODD_DEPARTURES = 0.01
 """The share of departures allowed to look like any other visit."""
+TRUSTED_VISITS = 10
+"""With fewer departures than this, or fewer other visits, looks count for less."""
 BANDWIDTH = (0.5, 0.12, 0.15, 1.2, 50)
 LOOK_GROUPS = ((0, 2), (1,), (3,), (4,))
 
@@ -94,7 +96,8 @@ def likeness(looks: np.ndarray, left: np.ndarray) -> np.ndarray:
             near.append(np.maximum(counts[cells] - weight, 0))
         usual = (near[0] + near[1] + 0.5) / len(left)
         ratio *= ((near[0] + usual) / (going + 1)) / ((near[1] + 3 * usual) / (staying + 3))
-    return (going + 1) / (staying + 1) * (ODD_DEPARTURES + (1 - ODD_DEPARTURES) * ratio)
+    trust = np.minimum(np.minimum(going, staying) / TRUSTED_VISITS, 1)
+    return (going + 1) / (staying + 1) * (ODD_DEPARTURES + (1 - ODD_DEPARTURES) * ratio**trust)
 
 
 def still_away(days: np.ndarray | float) -> np.ndarray:

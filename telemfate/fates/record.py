@@ -82,9 +82,10 @@ class Record:
 
     @property
     def last_place(self) -> tuple[float, float]:
-        """In metres: its last fix, unless receivers heard it more than a day later."""
-        hourly, fixes = self.trace.hourly[-1:], self.fixes[np.isfinite(self.fixes["x"])][-1:]
-        last = fixes if len(fixes) and not (hourly["time"] > fixes["time"] + 1).any() else hourly
+        """In metres: its last fix, unless receivers heard it later and it was still on the move."""
+        hourly, fixes = self.trace.hourly[-1:], self.fixes[np.isfinite(self.fixes["x"])][-2:]
+        settled = len(fixes) == 2 and np.hypot(np.ptp(fixes["x"]), np.ptp(fixes["y"])) < 100
+        last = fixes[-1:] if settled or (len(fixes) and not (hourly["time"] > fixes["time"][-1]).any()) else hourly
         return (float(last["x"][0]), float(last["y"][0])) if len(last) else (np.nan, np.nan)
 
     @property

@@ -44,6 +44,7 @@ def fit_histories(histories: Histories, model: Model, *, intervals: bool = True)
     _split_predation(telemetry, solution)
     h = telemetry.histories
     solution.statistics |= {"fish": len(np.unique(h.fish[h.called])), "doubtful_fish": int(h.options.fish[h.options.fish.duplicated()].nunique())}
+    solution.statistics["events"] = {name: round(_events(telemetry, name), 1) for name in "FME" if name in telemetry.rates}
     if model.method == "ml":
         size = sample_size(telemetry)
         solution.statistics |= {"sample_size": size} | information_criteria(solution.statistics["log_likelihood"], solution.statistics["parameters"], size, model.c_hat)
@@ -120,6 +121,12 @@ def _temperature_curve(telemetry: Telemetry, solution: Solution) -> pd.DataFrame
     return pd.concat([degrees.temperature.rename("temperature_c"), links[formula.link](linear.clip(upper=30))], axis=1)
 
 
+def _events(telemetry: Telemetry, name: str) -> float:
+    """Those seen, with lasting silences added to the rate that they are put down to."""
+    unseen = "F" if telemetry.model.unseen_loss == "fishing" else "M"
+    return float(telemetry.events[name].sum() + telemetry.events["lost"].sum() * (name == unseen))
+
+
 def review(telemetry: Telemetry, solution: Solution, findings: Findings) -> None:
     model, table = telemetry.model, solution.table
     periods = table.iloc[solution.rows("rates", "Z")]
@@ -133,8 +140,7 @@ def review(telemetry: Telemetry, solution: Solution, findings: Findings) -> None
     unseen = "F" if model.unseen_loss == "fishing" else "M"
     exposure = telemetry.exposure.sum(axis=0)[:-1]
     for name in (name for name in "FME" if len(solution.rows("rates", name))):
-        seen = telemetry.events[name].sum() + telemetry.events["lost"].sum() * (name == unseen)
-        seen /= model.reporting_rate or 1 if name == "F" != unseen else 1
+        seen = _events(telemetry, name) / ((model.reporting_rate or 1) if name == "F" != unseen else 1)
         implied = np.nansum(table["mean"].to_numpy()[solution.rows("rates", name)] * exposure)
         if model.method == "bayes" and implied > 2 * seen + 2:
             findings.warn(

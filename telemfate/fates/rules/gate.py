@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from telemfate.fates.baseline import Baseline
-from telemfate.fates.claim import Claim, chance_text, days_text
+from telemfate.fates.claim import Claim, chance_text, days_text, searches_text
 from telemfate.fates.gates import still_away
 from telemfate.fates.record import Record
 from telemfate.fates.rules import silence
@@ -35,7 +35,7 @@ def claims(record: Record, baseline: Baseline) -> list[Claim]:
     outside = odds * (1 - baseline.return_share * (1 - float(still_away(quiet))))
     searches = baseline.silence(record).searches
     detail = (
-        f" Not heard in the {days_text(quiet)} since" + (f", nor found by {searches} searches" if searches else "") + ". "
+        f" Not heard in the {days_text(quiet)} since" + (f", nor found by {searches_text(searches)}" if searches else "") + ". "
         f"Of this study's gate visits like it, {chance_text(odds / (1 + odds))} were departures; a fish that turned "
         f"back gives no further sign {chance_text(min(inside, 1))} of the time."
     )
@@ -48,6 +48,6 @@ def departure(record: Record, baseline: Baseline, probability: float, detail: st
     if spans and time - spans[-1][1] < baseline.rules.back_hours / 24:  # too short a return to count
         time = spans[-1][0]
     minutes = np.nan_to_num(row["cleared"] - row["reached"]) * 1440
-    pings = f" ({row['pings']} pings in {minutes:.0f} min)" if row["pings"] and time == visits.left_at(-1) else ""
+    pings = f" ({row['pings']} pings in {minutes:.0f} min)" if minutes >= 1 and time == visits.left_at(-1) else ""
     evidence = f"At gate {baseline.gate_names[row['station']]} on {record.date(time)}{pings}.{detail}"
     return Claim("emigrated", time, probability, "gate", evidence, "left")

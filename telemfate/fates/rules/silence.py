@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from telemfate.fates.baseline import Baseline
-from telemfate.fates.claim import Claim, chance_text, days_text, weighted_median
+from telemfate.fates.claim import Claim, chance_text, days_text, searches_text, weighted_median
 from telemfate.fates.record import Record
 from telemfate.study.stations import INSIDE
 
@@ -52,7 +52,7 @@ def weigh(record: Record, baseline: Baseline) -> Weights:
 def claims(record: Record, baseline: Baseline) -> list[Claim]:
     weights, silence = weigh(record, baseline), baseline.silence(record)
     quiet, found = max(record.horizon - record.last_sign, 0), []
-    searches = f" and {silence.searches} searches" if silence.searches else ""
+    searches = f" and {searches_text(silence.searches)}" if silence.searches else ""
     odds = f"a live fish here stays unheard so long {chance_text(silence.unheard[-1])} of the time"
     evidence = f"{_last_sign(record, baseline)}, then not in {days_text(quiet)}{searches}; {odds}."
     doubt = _station_went_out(record, baseline)

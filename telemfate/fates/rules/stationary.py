@@ -104,5 +104,5 @@ def _evidence(record: Record, stay: Stay, baseline: Baseline) -> str:
     if not np.isnan(stay.flat_depth_m):
         seen.append(f"depth flat at {stay.flat_depth_m:.1f} m")
     longer = sum(int((stays >= stay.days).sum()) for stays in baseline.all_stays)
-    usual = f"Live fish here stayed put that long {longer} times" if longer else f"The longest stay of a live fish here was {days_text(baseline.longest_stay)}"
+    usual = f"Live fish here stayed put that long {'once' if longer == 1 else f'{longer} times'}" if longer else f"The longest stay of a live fish here was {days_text(baseline.longest_stay)}"
     return f"In one place from {record.date(stay.start)} to {record.date(stay.end)} ({days_text(stay.days)}): {'; '.join(seen)}. {usual}."

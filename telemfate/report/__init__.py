@@ -1,0 +1,106 @@
+"""The report's figures, for notebooks.
+
+Each function takes the `telemfate.Results` of a run and returns a plotly figure, which `save` writes as SVG or PNG.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from telemfate.errors import InputError, Problem, suggest
+from telemfate.report import fish, places, rates
+
+if TYPE_CHECKING:
+    from telemfate.output.results import Results
+
+__all__ = [
+    "plot_coverage",
+    "plot_exit_speeds",
+    "plot_fish",
+    "plot_map",
+    "plot_rates",
+    "plot_relocations",
+    "plot_sources",
+    "plot_speed_and_spread",
+    "plot_survival",
+    "plot_temperature",
+    "plot_track",
+    "save",
+]
+
+
+def _figure(drawn: dict[str, Any] | None, needs: str) -> Any:
+    import plotly.graph_objects
+
+    if drawn is None:
+        raise InputError(Problem("this study has nothing to draw in that figure", f"It needs {needs}."))
+    return plotly.graph_objects.Figure(drawn, layout_template="none")
+
+
+def _number_of(results: Results, fish_id: str) -> int:
+    names = results.fates.fish_id.tolist()
+    if str(fish_id) not in names:
+        raise InputError(Problem("is not a tagged fish", suggest(str(fish_id), names), value=fish_id))
+    return names.index(str(fish_id))
+
+
+def plot_rates(results: Results) -> Any:
+    """Rates by period with their intervals, fish at risk and water temperature, on one time axis."""
+    return _figure(rates.by_period(results), "fish at risk")
+
+
+def plot_survival(results: Results) -> Any:
+    """Kaplan-Meier survival, and the cumulative incidence of each cause."""
+    return _figure(rates.survival(results), "fish at risk")
+
+
+def plot_temperature(results: Results) -> Any:
+    """The fitted curve of M against water temperature."""
+    return _figure(rates.against_temperature(results), 'M = "~ temperature"')
+
+
+def plot_sources(results: Results) -> Any:
+    """F and M from telemetry, from tag returns and from both."""
+    return _figure(rates.by_source(results), "tag_releases.csv and tag_returns.csv")
+
+
+def plot_relocations(results: Results) -> Any:
+    """A row for each fish and a mark for each day, with probation, manual fixes, absences and fates."""
+    return _figure(fish.relocations(results), "fish")
+
+
+def plot_map(results: Results) -> Any:
+    """The water, the stations and gates, and where each tag was last."""
+    return _figure(places.overview(results), "coordinates")
+
+
+def plot_coverage(results: Results) -> Any:
+    """When each station was listening, and the days of manual searches."""
+    return _figure(places.coverage(results), "receivers")
+
+
+def plot_speed_and_spread(results: Results) -> Any:
+    """Each tag's top speed against its greatest spread in a day."""
+    return _figure(fish.speed_and_spread(results), "stations with coordinates")
+
+
+def plot_exit_speeds(results: Results) -> Any:
+    """The speeds at which tags left, against those of dolphins."""
+    return _figure(fish.exit_speeds(results), "tags that left past two or more stations")
+
+
+def plot_fish(results: Results, fish_id: str) -> Any:
+    """One tag's position along the water, speed, stations and sensor values, with its fate marked."""
+    return _figure(fish.Portraits(results).timeline(_number_of(results, fish_id)), "a fish that was heard")
+
+
+def plot_track(results: Results, fish_id: str) -> Any:
+    """One tag's track on the map."""
+    track, base = fish.Portraits(results).track(_number_of(results, fish_id)), places.base_map(results)
+    return _figure(base and base | {"data": base["data"] + track}, "coordinates")
+
+
+def save(figure: Any, path: str | Path, *, width: int = 1000) -> None:
+    """Write a figure as .svg, .png or .pdf. This draws it in Chrome or Chromium, one of which must be installed."""
+    figure.write_image(Path(path), width=width, height=figure.layout.height, scale=2 if str(path).endswith(".png") else 1)
