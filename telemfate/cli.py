@@ -23,6 +23,7 @@ Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", hel
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")]
 OutTable = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the table, as CSV.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
+DateOrder = Annotated[str | None, typer.Option(metavar="dmy|mdy", help="For dates such as 03/04/2021.")]
 Covariates = Annotated[Path | None, typer.Option(metavar="FILE", help="A row for each period, with columns for formulas.")]
 
 
@@ -112,7 +113,7 @@ def read(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", readable=False)],
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="For files that do not state theirs.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="CSV or Parquet.  [default: standard output]")] = None,
-    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy", help="For dates such as 03/04/2021.")] = None,
+    date_order: DateOrder = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="For text that is not UTF-8.")] = None,
     kind: Annotated[str | None, typer.Option(metavar="NAME", help="Another table in the files, such as events or track.")] = None,
 ) -> None:
@@ -142,6 +143,52 @@ def fit(
     with (terminal := _terminal()).session():
         result = telemfate.fit(histories, covariates=covariates, catches=catches, out=out, **_model(set_))
     terminal.show_fit(result, out)
+
+
+@app.command()
+def fit_returns(
+    releases: Annotated[Path, typer.Argument(metavar="RELEASES")],
+    returns: Annotated[Path, typer.Argument(metavar="RETURNS")],
+    out: OutFolder,
+    set_: Set = None,
+    covariates: Covariates = None,
+    date_order: DateOrder = None,
+) -> None:
+    """Rates from conventional tag returns."""
+    with (terminal := _terminal()).session():
+        result = telemfate.fit_returns(releases, returns, covariates=covariates, out=out, date_order=date_order, **_model(set_))
+    terminal.show_fit(result, out)
+
+
+@app.command()
+def stock(
+    ages: Annotated[Path | None, typer.Argument(metavar="[AGES]", help="age, selectivity, M, catch_weight, spawning_weight, mature.")] = None,
+    results: Annotated[Path | None, typer.Option(metavar="DIR", help="Take M, with its uncertainty, from these results.")] = None,
+    natural: Annotated[float | None, typer.Option("--M", help="Or use this annual M.  [default: the table's]")] = None,
+    last_age: Annotated[int | None, typer.Option(help="Repeat the last row up to this age.")] = None,
+    f_before_spawning: Annotated[float, typer.Option(help="The share of a year's F that comes before spawning.")] = 0,
+    m_before_spawning: Annotated[float, typer.Option(help="The same for M.")] = 0,
+    f_scale: Annotated[float, typer.Option(help="The F that you report, over the fully selected F.")] = 1,
+    spr: Annotated[list[float] | None, typer.Option(help="A spawning potential ratio.  [default: 0.2, 0.3, 0.4]")] = None,
+    set_: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Life history, such as stock.max_age_years=12.")] = None,
+    out: OutTable = None,
+) -> None:
+    """Per-recruit reference points, and life-history M."""
+    from telemfate.errors import Problem
+    from telemfate.study.settings import Stock, validated
+
+    with (terminal := _terminal()).session(compiles=False):
+        traits = validated(Stock, {key.removeprefix("stock."): value for key, value in _settings(set_).items()})
+        tables = [rows for rows in [telemfate.stock.life_history_m(**traits.model_dump())] if len(rows)]
+        if (ages is None and not tables) or (results and natural is not None):
+            raise telemfate.InputError(Problem("give a table of ages or some life history, and at most one source of M", "See telemfate stock --help."))
+        if ages is not None:
+            options = {"last_age": last_age, "f_before_spawning": f_before_spawning, "m_before_spawning": m_before_spawning, "f_scale": f_scale}
+            tables.append(telemfate.stock.reference_points(ages, M=results or natural, spr=spr or (0.2, 0.3, 0.4), **options))
+        _save(tables[-1], out)
+    for table in tables:
+        terminal.show(table.drop(columns=table.filter(regex="recruit_(lower|upper)").columns))
+        terminal.say()
 
 
 @app.command()

@@ -16,7 +16,7 @@ from telemfate.models import survival
 from telemfate.models.estimates import Fit
 from telemfate.models.fitting import fit_histories
 from telemfate.models.histories import CLOSING, Histories
-from telemfate.output.fits import csv_writers, fit_tables, warning_list
+from telemfate.output.fits import csv_writers, draws_writer, fit_tables, warning_list
 from telemfate.output.folder import check_writable, replace_results
 from telemfate.study.covariates import with_calendar
 from telemfate.study.history_files import read_histories
@@ -54,7 +54,7 @@ def fit(
 def write_fit(result: Fit, out: Path, inputs: list[Any]) -> None:
     about = {"settings": {"model": result.settings.model_dump()}, "seed": result.settings.seed, "fit": result.statistics}
     about |= {"inputs": [describe_input(one) for one in inputs if isinstance(one, str | Path)], "warnings": warning_list(result.warnings)}
-    replace_results(out, csv_writers(fit_tables(result)), about)
+    replace_results(out, csv_writers(fit_tables(result)) | draws_writer(result), about)
 
 
 def checked_fit(histories: Histories, model: Model) -> Fit:
@@ -85,12 +85,7 @@ def check_fit(fit: Fit, *, replicates: int = 200) -> dict[str, float]:
 def as_histories(source: Table | Histories, covariates: Table | None, catches: Table | None, model: Model, findings: Findings) -> Histories:
     histories = source if isinstance(source, Histories) else _read(source, model, findings)
     if covariates is not None:
-        own = plain_table(covariates, ["period"], findings).drop(columns="row")
-        if own.period.duplicated().any() or not own.period.isin(histories.occasions.period).all():
-            findings.problem("the covariates must have one row for each period, counted from 1", "Correct their period column.")
-        findings.raise_problems()
-        kept = histories.occasions.drop(columns=own.columns.drop("period"), errors="ignore")
-        histories = replace(histories, occasions=kept.merge(own, on="period", how="left"))
+        histories = replace(histories, occasions=joined_by_period(histories.occasions, covariates, findings))
     if catches is not None:
         rows = plain_table(catches, ["period", "catch"], findings)
         if not (rows.period.between(1, histories.periods + 1) & (rows.catch >= 0)).all():
@@ -98,6 +93,14 @@ def as_histories(source: Table | Histories, covariates: Table | None, catches: T
         histories = replace(histories, catches=rows.assign(time=rows.period - 1.0, year=rows.get("year", 0)))
     findings.raise_problems()
     return histories
+
+
+def joined_by_period(periods: pd.DataFrame, covariates: Table, findings: Findings) -> pd.DataFrame:
+    own = plain_table(covariates, ["period"], findings).drop(columns="row")
+    if own.period.duplicated().any() or not own.period.isin(periods.period).all():
+        remedy = f"Number them from {periods.period.min()} to {periods.period.max()}."
+        raise InputError(Problem("the covariates must have one row for each period", remedy))
+    return periods.drop(columns=own.columns.drop("period"), errors="ignore").merge(own.astype({"period": int}), on="period", how="left")
 
 
 def _read(source: Table, model: Model, findings: Findings) -> Histories:
@@ -165,7 +168,15 @@ def estimate_rates(study: Study, histories: Histories, findings: Findings) -> tu
         return None, {}, {}
     result = checked_fit(histories, study.settings.model)
     findings.warnings += result.warnings
-    return result, {}, dict(result.statistics)
+    if study.tag_returns is None:
+        return result, {}, dict(result.statistics)
+    from telemfate.models.combined import fit_sources
+
+    others, test = fit_sources(histories, study.tag_returns, study.settings.model)
+    for source, other in others.items():
+        for warning in other.warnings:
+            findings.warn(f"In the {source.replace('_', '-')} fit: {warning}", type(warning))
+    return result, {"telemetry": result} | others, result.statistics | {"shared_F": test} | {name: one.statistics for name, one in others.items()}
 
 
 def survival_table(study: Study, fates: Fates) -> tuple[pd.DataFrame, dict[str, Any]]:

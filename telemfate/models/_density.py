@@ -28,6 +28,8 @@ class Density(NamedTuple):
     weight: np.ndarray
     offset: np.ndarray
     link: np.ndarray
+    products: np.ndarray
+    """Rows of three values' places: the first is increased by the product of the other two."""
     likelihoods: np.ndarray
     """The addresses of each one's function and of its data."""
     scratch: np.ndarray
@@ -101,6 +103,8 @@ def to_values(theta: np.ndarray, density: Density) -> float:
                 value = np.exp(LOG_LOW + (LOG_HIGH - LOG_LOW) * value)
                 slope *= (LOG_HIGH - LOG_LOW) * value
         scratch[4, i], scratch[5, i], scratch[6, i] = value, slope, 0.0
+    for k in range(len(density.products)):
+        scratch[4, density.products[k, 0]] += scratch[4, density.products[k, 1]] * scratch[4, density.products[k, 2]]
     return total
 
 
@@ -111,6 +115,10 @@ def log_density(theta: np.ndarray, gradient: np.ndarray, density: Density) -> fl
     for k in range(len(density.likelihoods)):
         function, data = density.likelihoods[k, 0], density.likelihoods[k, 1]
         total += _call(function, values, values + 2 * scratch.strides[0], data, np.int64(density.work.ctypes.data))
+    for k in range(len(density.products) - 1, -1, -1):
+        target, first, second = density.products[k, 0], density.products[k, 1], density.products[k, 2]
+        scratch[6, first] += scratch[6, target] * scratch[4, second]
+        scratch[6, second] += scratch[6, target] * scratch[4, first]
     for i in range(len(density.link)):
         for k in range(density.row_start[i], density.row_start[i + 1]):
             scratch[1, density.column[k]] += density.weight[k] * scratch[5, i] * scratch[6, i]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,6 +48,7 @@ class Structure:
     link: list[int] = field(default_factory=list)
     offset: list[float] = field(default_factory=list)
     entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = field(default_factory=list)
+    products: list[tuple[int, int, int]] = field(default_factory=list)
     coefficients: dict[str, Coefficients] = field(default_factory=dict)
     hierarchical: bool = False
 
@@ -70,6 +72,12 @@ class Structure:
 
     def fixed(self, value: float) -> int:
         return int(self._values(d.IDENTITY, np.zeros(0, int), np.zeros((1, 0)), value)[0])
+
+    def sum_of_products(self, pairs: Iterable[tuple[int, int]]) -> int:
+        """A value made from others, for likelihoods to read. It cannot itself be reported."""
+        target = self.fixed(0)
+        self.products += [(target, first, second) for first, second in pairs]
+        return target
 
     def shares(self, guess: Any) -> np.ndarray:
         """Free probabilities, each uniform."""
@@ -176,6 +184,7 @@ class Posterior:
             matrix.data.astype(float),
             np.array(structure.offset, float),
             np.array(structure.link, np.int64),
+            np.array(structure.products, np.int64).reshape(-1, 3),
             np.array([(one.address, one.data.ctypes.data) for one in self.likelihoods], np.int64).reshape(-1, 2),
             np.zeros((7, max(matrix.shape))),
             np.zeros(max([1, *(one.work for one in self.likelihoods)])),

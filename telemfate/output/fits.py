@@ -6,16 +6,23 @@ from collections.abc import Iterable
 from functools import partial
 
 import pandas as pd
+import pyarrow as pa
 
 from telemfate.errors import TelemfateWarning
 from telemfate.models.estimates import Fit
 from telemfate.output.folder import Writer
-from telemfate.output.tables import write_csv
+from telemfate.output.tables import write_csv, write_parquet
 
 
 def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     optional = {"rates_by_group": fit.by_group, "coefficients": fit.coefficients, "temperature_curve": fit.temperature_curve}
     return {"rates": fit.rates, "totals": fit.totals} | {name: table for name, table in optional.items() if len(table)}
+
+
+def draws_writer(fit: Fit) -> dict[str, Writer]:
+    """The posterior draws of the totals, which reference points need."""
+    totals = {name: draws.ravel() for name, draws in fit.draws.items() if draws.ndim == 2}
+    return {"draws.parquet": lambda path: write_parquet([pa.table(totals)], path)} if totals else {}
 
 
 def csv_writers(tables: dict[str, pd.DataFrame]) -> dict[str, Writer]:

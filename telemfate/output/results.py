@@ -16,8 +16,9 @@ from telemfate.models.estimates import COLUMNS, Fit
 from telemfate.models.histories import Histories
 from telemfate.movement.summary import Movement
 from telemfate.output.folder import Writer
-from telemfate.output.fits import csv_writers, fit_tables, warning_list
+from telemfate.output.fits import csv_writers, draws_writer, fit_tables, warning_list
 from telemfate.output.tracks import track_parts, with_points, write_tracks
+from telemfate.stock.life_history import life_history_m
 from telemfate.study.events import outage_table
 from telemfate.study.load import Study
 
@@ -70,6 +71,14 @@ class Results:
         return self.judged.predation
 
     @cached_property
+    def life_history(self) -> pd.DataFrame:
+        """M per year by each method that ``[stock]`` has the inputs for, below the field estimate."""
+        rows = life_history_m(**self.study.settings.stock.model_dump())
+        field = self.totals[(self.totals.parameter == "M") & (self.totals.period == "per_year")]
+        field = field[["estimate", "lower", "upper"]].rename(columns={"estimate": "M_per_year"}).assign(method="This study")
+        return pd.concat([field, rows], ignore_index=True)[["method", "M_per_year", "lower", "upper"]] if len(rows) and len(field) else rows
+
+    @cached_property
     def tracks(self) -> Any:
         return with_points(pd.concat(track_parts(self.study, self.movement), ignore_index=True))
 
@@ -79,7 +88,8 @@ class Results:
         for part in ("rates", "totals") if self.sources else ():
             each = {name: getattr(fit, part) for name, fit in self.sources.items()}
             tables[f"{part}_by_source"] = pd.concat(each, names=["source"]).reset_index("source")
-        return csv_writers(tables) | {"tracks.parquet": partial(write_tracks, self.study, self.movement)}
+        tables |= {"life_history": self.life_history} if len(self.life_history) else {}
+        return csv_writers(tables) | (draws_writer(self.fit) if self.fit else {}) | {"tracks.parquet": partial(write_tracks, self.study, self.movement)}
 
     def about(self) -> dict[str, Any]:
         study = self.study

@@ -19,6 +19,7 @@ from telemfate.study import schema, tags
 from telemfate.study.events import Logs, read_logs
 from telemfate.study.manual import best_fixes, local_dates, search_effort
 from telemfate.study.periods import Periods, local_date, midnights, to_days
+from telemfate.study.returns import TagReturns, gather_returns
 from telemfate.study.settings import Rules, Settings, given_settings, load_settings, validated
 from telemfate.study.shelf import Shelf
 from telemfate.study.stations import assemble_deployments, locate_stations
@@ -59,6 +60,7 @@ class Study:
     rows_read: Counter[str]
     set_aside: dict[str, Counter[str]]
     inputs: list[dict[str, Any]]
+    tag_returns: TagReturns | None = None
 
     def __repr__(self) -> str:
         return f"<Study {self.folder}: {len(self.tags)} fish, {len(self.stations)} stations, {len(self.store):,} rows>"
@@ -123,7 +125,10 @@ def load_study(folder: str | Path, *, settings: Mapping[str, Any] | None = None)
     study = _assemble(shelf, fish, implied, store, findings)
     findings.raise_problems()
     _check_dates(study, findings)
-    return study
+    if not shelf.tables["tag_releases"] and not shelf.tables["tag_returns"]:
+        return study
+    returns = gather_returns(shelf.table("tag_releases"), shelf.table("tag_returns"), config.model, findings, study.periods, config.zone)
+    return replace(study, tag_returns=returns)
 
 
 def _salvaged(path: Path, changes: Mapping[str, Any] | None) -> Settings:

@@ -72,7 +72,7 @@ class Table:
         )
 
     def _found(self, header: Header) -> list[bool]:
-        return [header.any(column.name, *column.also) for column in self.required]
+        return [header.any(column.name, *column.also) for column in self.required] or [header.any(*TAG_ID.also, "tag_id", "release_period")]
 
 
 def _read(spec: Table, sheet: Sheet) -> pd.DataFrame:
@@ -193,4 +193,36 @@ CATCHES = Table(
         Column("catch", "count", "Fish of the tagged cohort caught with the standard effort.", "cells"),
     ),
 )
-SHEETS = {sheet.name: sheet for sheet in (TAGS, DEPLOYMENTS, SEARCHES, RECAPTURES, OVERRIDES, COVARIATES, CATCHES)}
+TAG_ID = Column("tag_id", "text", "One row a fish: its tag.", also=("fish_id", "tag"))
+COHORT = (
+    Column("release_period", "number", "Counts: the period or year of release."),
+    Column("count", "count", "Counts: how many fish."),
+    Column("reward", "text", "standard (the default) or high.", choices=("standard", "high")),
+    Column("tags", "count", "Tags put on each fish: 1 (the default) or 2."),
+    Column("age", "count", "Age at release, for selectivity."),
+    Column("programme", "text", "The tagging programme, for a reporting rate of its own.", also=("program",)),
+)
+TAG_RELEASES = Table(
+    "tag_releases",
+    (
+        TAG_ID,
+        Column("release_time", "time", "One row a fish: when it was released.", also=("release_date", "time", "date")),
+        *COHORT,
+        Column("first_period_share", "number", "Counts: the share of their first period for which they were at large."),
+    ),
+    keeps_other_columns=True,
+)
+TAG_RETURNS = Table(
+    "tag_returns",
+    (
+        TAG_ID,
+        Column("return_time", "time", "One row a fish: when it was caught.", also=("return_date", "recapture_time", "recapture_date", "time", "date")),
+        *COHORT,
+        Column("return_period", "number", "Counts: the period or year of the catch."),
+        Column("outcome", "text", "harvested (the default) or released.", choices=("harvested", "released")),
+        Column("sector", "text", "The fishery, for an F and a reporting rate of its own."),
+        Column("tags_returned", "count", "Of a double-tagged fish: 1 or 2."),
+    ),
+    keeps_other_columns=True,
+)
+SHEETS = {sheet.name: sheet for sheet in (TAGS, DEPLOYMENTS, SEARCHES, RECAPTURES, OVERRIDES, COVARIATES, CATCHES, TAG_RELEASES, TAG_RETURNS)}

@@ -168,6 +168,41 @@ class Model(Section):
     """Independent chains."""
     seed: Annotated[int, Field(ge=0)] = 1
     """The same inputs and seed give the same numbers."""
+    F_release: Structure | None = None
+    """Tag returns: the structure of the rate at which tags come off fish caught and released. Unset: that of F."""
+    release_mortality: Share = 0.1
+    """Tag returns: the share of released fish that die of it."""
+    tagging_survival: Annotated[Number, Field(gt=0, le=1)] = 1
+    """Tag returns: the share of fish that survive tagging."""
+    tag_retention: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """Tag returns: the share of tags not shed at once. Unset: estimated from double tags, or 1 if there are none."""
+    tag_shedding_per_year: Annotated[Number, Field(ge=0, le=100)] | None = None
+    """Tag returns: chronic shedding. Unset: estimated from double tags, or 0 if there are none."""
+    high_reward_reporting: Annotated[Number, Field(gt=0, le=1)] = 1
+    """Tag returns: the share of high-reward tags reported. reporting_rate is that of standard tags."""
+    reporting_by: Annotated[list[Literal["sector", "programme"]], BeforeValidator(_names)] = ["sector", "programme"]
+    """Tag returns: what an estimated reporting rate differs by."""
+    mixing_days: Days = 0
+    """Tag returns: those sooner than this after release are left out, while tagged fish mix with the rest."""
+    full_age: Annotated[int, Field(ge=0, le=200)] | None = None
+    """Tag returns: the age whose selectivity is 1. Unset: the age with most returns."""
+    oldest_age: Annotated[int, Field(ge=0, le=200)] | None = None
+    """Tag returns: older fish share this age's selectivity. Unset: the oldest age at release, plus one."""
+    regulation_changes: list[int] = []
+    """Tag returns: the periods from which selectivity is estimated afresh."""
+
+
+class Stock(Section):
+    max_age_years: Positive | None = None
+    """For Hoenig's M."""
+    weight_g: Positive | None = None
+    """For Lorenzen's M."""
+    length_cm: Positive | None = None
+    """For Gislason's M, with the next two."""
+    linf_cm: Positive | None = None
+    """The von Bertalanffy asymptotic length."""
+    k_per_year: Positive | None = None
+    """The von Bertalanffy growth rate."""
 
 
 class Compute(Section):
@@ -211,6 +246,7 @@ class Settings(Section):
     """Remove the clock drift that event logs show. Leave it off if VUE has already done so."""
     rules: Rules = Rules()
     model: Model = Model()
+    stock: Stock = Stock()
     compute: Compute = Compute()
     columns: dict[str, dict[str, str]] = {}
     """For each table, our column names and yours."""

@@ -1,0 +1,52 @@
+"""M per year from life history. Each function takes numbers or arrays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from telemfate.errors import InputError, Problem
+
+
+def _log(name: str, value: Any) -> Any:
+    if not (np.asarray(value, float) > 0).all():
+        raise InputError(Problem(f"is not a possible {name}", "Give a number above zero.", value=value))
+    return np.log(value)
+
+
+def hoenig(max_age_years: Any) -> Any:
+    """From the greatest age (Hoenig 1983).
+
+    >>> round(float(hoenig(12)), 2)
+    0.37
+    """
+    return np.exp(1.44 - 0.982 * _log("max_age_years", max_age_years))
+
+
+def lorenzen(weight_g: Any) -> Any:
+    """From body weight (Lorenzen 1996)."""
+    return 3 * np.exp(-0.288 * _log("weight_g", weight_g))
+
+
+def gislason(length_cm: Any, linf_cm: Any, k_per_year: Any) -> Any:
+    """From length and von Bertalanffy growth (Gislason et al. 2010)."""
+    return np.exp(0.55 - 1.61 * _log("length_cm", length_cm) + 1.44 * _log("linf_cm", linf_cm) + _log("k_per_year", k_per_year))
+
+
+def life_history_m(
+    *,
+    max_age_years: float | None = None,
+    weight_g: float | None = None,
+    length_cm: float | None = None,
+    linf_cm: float | None = None,
+    k_per_year: float | None = None,
+) -> pd.DataFrame:
+    """``M_per_year`` by each ``method`` whose inputs are given."""
+    growth = (length_cm, linf_cm, k_per_year)
+    if 0 < growth.count(None) < 3:
+        raise InputError(Problem("Gislason's M needs length_cm, linf_cm and k_per_year", "Give all three, or none."))
+    methods: dict[str, Any] = {"Hoenig": (hoenig, max_age_years), "Lorenzen": (lorenzen, weight_g), "Gislason": (gislason, *growth)}
+    rows = [(name, float(method(*inputs))) for name, (method, *inputs) in methods.items() if None not in inputs]
+    return pd.DataFrame(rows, columns=["method", "M_per_year"])
