@@ -184,9 +184,9 @@ def survival_table(study: Study, fates: Fates) -> tuple[pd.DataFrame, dict[str, 
     spells, by, tests = fates.spells, study.settings.model.survival_by, {}
     groups = {"all": spells}
     if by is not None:
-        if by not in spells and by not in study.tags:
+        if by != "area" and by not in study.tags:
             raise InputError(Problem("is not a column of the tags", suggest(by, study.tags.columns), "study.toml", value=by))
-        spells = spells.assign(level=spells[by] if by == "area" and spells.area.any() else spells.fish_id.map(study.tags.set_index("fish_id").get(by, {})))
+        spells = spells.assign(level=spells.area if by == "area" and spells.area.any() else spells.fish_id.map(dict(zip(study.tags.fish_id, study.tags.get(by, [])))))
         groups |= {f"{by}={level}": some for level, some in spells.groupby("level")}
         tests = {"log_rank": survival.log_rank(spells, "level")} if len(groups) > 2 else {}
     curves = {}

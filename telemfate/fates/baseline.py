@@ -41,7 +41,7 @@ class Baseline:
         self.gate_names, self.role = study.stations.gate.to_numpy(object), study.stations.role.to_numpy(object)
         self.has_gate = bool((self.role != INSIDE).any())
         places, earshot = study.stations[["x", "y"]].to_numpy(float).copy(order="C"), learn_earshot(study, records)
-        self.stays, self.live_stays = zip(*(stays_of(record, study, places, earshot) for record in records))
+        self.stays, self.live_stays = zip(*(stays_of(record, study, effort, places, earshot) for record in records))
         self.moving_until = np.array([stay.start if stay else record.release for stay, record in zip(self.stays, records)])
         self.live_days = self.moving_until - [record.release for record in records]
         self.all_stays = [np.sort(np.concatenate(kind)) for kind in zip(*self.live_stays)]

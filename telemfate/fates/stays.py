@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from telemfate.fates._kernels import count_together, find_stays
+from telemfate.fates.effort import Effort
 from telemfate.fates.record import Record
 from telemfate.movement.sensors import DEPTH
 from telemfate.study.load import Study
 
 SPANS = (4.5, 3.5, 2.5)
 """Detection ranges that may separate two stations hearing one tag: neither, one or both of them loudly."""
+LONGEST_GAP_DAYS, LONGEST_SEARCH_GAP_DAYS = 10, 35
 TOGETHER_HOURS = 24
 AUDIBLE_HOURS_A_DAY = 0.5
 """A stay with fewer hours of pings than this is known mostly from searches, or from a ping now and then."""
@@ -34,6 +36,8 @@ class Stay:
     scatter_m: float
     days_heard: int
     audible: bool
+    watched_days: float
+    """How much of it was actually seen: see `_watched`."""
     flat_depth_m: float = np.nan
 
     @property
@@ -59,7 +63,7 @@ def learn_earshot(study: Study, records: list[Record]) -> np.ndarray:
     return np.stack([seen | (straight <= span * range_m) for span in SPANS])
 
 
-def stays_of(record: Record, study: Study, places: np.ndarray, earshot: np.ndarray) -> tuple[Stay | None, tuple[np.ndarray, np.ndarray]]:
+def stays_of(record: Record, study: Study, effort: Effort, places: np.ndarray, earshot: np.ndarray) -> tuple[Stay | None, tuple[np.ndarray, np.ndarray]]:
     """The last stay, and the sorted lengths of those that the fish ended by moving: out of earshot, and within it."""
     rules = study.settings.rules
     signs = record.signs(rules.stationary_radius_m)
@@ -81,6 +85,8 @@ def stays_of(record: Record, study: Study, places: np.ndarray, earshot: np.ndarr
     fixes = last[(last["station"] < 0) & np.isfinite(last["x"])]
     points = fixes["x"] + 1j * fixes["y"]
     counts = np.bincount(last["station"][last["station"] >= 0])
+    watched = _watched(signs, effort)
+    watched_days = float(watched[-1] - watched[-len(last)] + last["last"][-1] - last["first"][-1])
     stay = Stay(
         start=float(last["first"][0]),
         end=float(last["last"][-50:].max()),
@@ -90,13 +96,25 @@ def stays_of(record: Record, study: Study, places: np.ndarray, earshot: np.ndarr
         fixes=len(fixes),
         scatter_m=float(abs(points - points.mean()).max()) if len(fixes) else np.nan,
         days_heard=1 + np.count_nonzero(np.diff(last["first"].astype(int))),
-        audible=bool(counts.sum() >= max((last["last"][-1] - last["first"][0]) * AUDIBLE_HOURS_A_DAY, 1)),
+        audible=bool(counts.sum() >= max(watched_days * AUDIBLE_HOURS_A_DAY, 1)),
+        watched_days=watched_days,
         flat_depth_m=flat_depth if flat_since <= (last["first"][0] + signs["last"][-1]) / 2 else np.nan,
     )
     begin, end = runs[1:].T
-    days, rows = signs["last"][end] - signs["first"][begin], np.append(0, np.cumsum(placed))
+    days, rows = watched[end] - watched[begin] + signs["last"][end] - signs["first"][end], np.append(0, np.cumsum(placed))
     audible = rows[end + 1] - rows[begin] >= np.maximum(days * AUDIBLE_HOURS_A_DAY, 1)
     return stay, (np.sort(days[~audible]), np.sort(days[audible]))
+
+
+def _watched(signs: np.ndarray, effort: Effort) -> np.ndarray:
+    """Running days of evidence. A tag heard here, then again a year on or after an outage, need not have sat still."""
+    step = np.diff(signs["first"])
+    long = np.flatnonzero(step > 1)
+    before, after = signs[long], signs[long + 1]
+    listened = np.minimum(effort.listened(before["station"], before["first"], after["first"]), LONGEST_GAP_DAYS)
+    by_search = (before["station"] < 0) | (after["station"] < 0)
+    step[long] = np.where(by_search, np.minimum(step[long], LONGEST_SEARCH_GAP_DAYS), listened)
+    return np.append(0, step.cumsum())
 
 
 def _depth(record: Record, flat_m: float) -> tuple[float, float, float]:

@@ -56,6 +56,8 @@ def read_grid(grid: Grid, options: ReadOptions, findings: Findings, formats: Seq
         known = next((known for known in formats if known.recognise(header)), None)
         if known is None:
             continue
+        if not known.wanted:
+            return None
         sheet = Sheet(grid, row, options, findings)
         if grid.cut_short and known.kind in LOGS and len(sheet):
             findings.warn(

@@ -86,7 +86,7 @@ def _is_cut_short(data: bytes, delimiter: str) -> bool:
         return last.count(mark) < fewest
     final = last.rpartition(mark)[2]  # cut within the last cell: it is the start of what other rows have there
     finals = {line.rpartition(mark)[2] for line in earlier}
-    return b"-" in final[1:] and final not in finals and any(other.startswith(final) for other in finals)
+    return bool(final) and final not in finals and any(other.startswith(final) and b"-" in other[1:] for other in finals)
 
 
 def _parse(name: str, data: bytes, start: int, first_row: int, delimiter: str, width: int) -> list[pa.Array]:

@@ -70,6 +70,8 @@ class Sheet:
         self.columns = grid.below(header_row)
         self.rows = np.arange(len(self.columns[0])) + header_row + 2
         self.set_aside: Counter[str] = Counter()
+        self.default_zone: str | None = None
+        """Assumed, with a warning, if nothing else gives a zone."""
         self._day_first: bool | None = None
         self._drop_filler()
 
@@ -265,6 +267,9 @@ class Sheet:
         stated = re.search(r"(?<![a-z])(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?", self.header.label(*names), re.IGNORECASE)
         given = self.options.timezone
         zone = given if self.options.force_timezone else stated[0] if stated else zone or given
+        if zone is None and self.default_zone:
+            zone = self.default_zone
+            self.findings.warn(f"{self.name} does not state its time zone and was read as {zone}. If that is wrong, set the timezone.")
         if zone is None:
             remedy = "Say which zone the clock kept: set timezone in study.toml, or pass --timezone."
             column = self.header.label(*names)

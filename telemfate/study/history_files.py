@@ -16,6 +16,7 @@ from telemfate.study.tags import as_numbers
 
 CODES = {str(code): code for code in range(6)} | {f"{code}.0": code for code in range(6)} | dict.fromkeys(["", "NA", "NAN", "."], 0)
 OCCASION = re.compile(r"\d{4}-\d\d-\d\d.*|end|(?:[a-z]|occ\w*?|week|wk|period|time|day|month|ch)?[ ._]?\d+|\w+\[, ?\d+\]", re.IGNORECASE)
+IDENTITY = re.compile(r"fish.?id|id|fish|tag", re.IGNORECASE)
 STRING = re.compile(r"[01DE]{2,}", re.IGNORECASE)
 
 
@@ -35,11 +36,12 @@ def read_histories(grid: Grid, findings: Findings) -> HistoryFile:
     table = pd.DataFrame.from_dict({number: row + [""] * (width - len(row)) for number, row in rows.items()}, "index")
     strings = [name for name in table if width < 30 and table[name][1:].str.fullmatch(STRING).mean() > 0.5 and table[name].str.len().max() > 2]
     first = table.iloc[0]
-    counted = first[first != ""].tolist()[-4:] == [str(n) for n in range((first != "").sum() - 3, (first != "").sum() + 1)] and width > 5
+    numbers = [cell for cell in first if cell.isdigit()]  # 1, 2, 3 is no possible history, so it numbers the occasions
+    counted = len(numbers) > 2 and numbers == [str(n + 1) for n in range(len(numbers))]
     if strings:
         headed = not STRING.fullmatch(first[strings[-1]])
     else:
-        headed = counted or any(cell.upper() not in {*CODES, "D", "E"} for cell in first[1:])
+        headed = counted or bool(IDENTITY.fullmatch(first[0])) or any(cell.upper() not in {*CODES, "D", "E"} for cell in first[1:])
     names = list(first) if headed else [""] * width
     table = table[1:] if headed else table
     if not len(table):
@@ -55,7 +57,7 @@ def read_histories(grid: Grid, findings: Findings) -> HistoryFile:
     if not 2 <= codes.shape[1] <= MOST_PERIODS:
         raise refuse(grid.name, f"has {codes.shape[1]:,} occasions", f"Give from 2 to {MOST_PERIODS:,}.")
     others = table.drop(columns=columns).loc[:, lambda some: (some != "").any()]
-    identity = next((n for n in others if re.fullmatch(r"fish.?id|id|fish|tag", names[n], re.IGNORECASE)), 0 if 0 in others else None)
+    identity = next((n for n in others if IDENTITY.fullmatch(names[n])), 0 if 0 in others else None)
     fish = pd.DataFrame({"fish_id": table.index.astype(str) if identity is None else others.pop(identity)}, table.index)
     for n in (n for n in others if names[n]):
         fish[names[n]] = as_numbers(others[n].where(~others[n].isin(["", "NA"])))

@@ -104,14 +104,14 @@ class Shelf:
                 self.unreadable.add(name)
         self._read([self._file(path, "temperature", all_formats()) for path in self._exports("temperature")], None)
         wanted = [kind for kind in METADATA if not self.tables[kind] and kind not in self.unreadable]
-        foreign = [known for known in all_formats() if known.kind in wanted]
+        foreign = _only(wanted)
         small = [path for path in self._others() if path.stat().st_size < 50_000_000]
         self._read([self._file(path, "tags", foreign) for path in small], None, searching=True)
 
     def read_downloads(self, store: Store) -> None:
         paths = self._exports("detections") + self.named("detections")
         candidates = [] if paths or self.below("detections") else self._others()
-        logs = [known for known in all_formats() if known.kind in ("detections", "pings", "events") and not known.fallback]
+        logs = _only(["detections", "pings", "events"])
         self._read([self._file(path, "detections", logs) for path in candidates], store, searching=True)
         with stage("Reading downloads", len(paths)) as advance:
             self._read([self._file(path, "detections", all_formats()) for path in paths], store, advance=advance)
@@ -190,6 +190,10 @@ class Shelf:
         paths = dict(sorted((self.paths | {self.name_of(path): path for path in extra}).items()))
         hashes = in_threads(sha256, paths.values())
         return [{"file": name, "sha256": digest} | self.contents.get(name, {}) for name, digest in zip(paths, hashes)]
+
+
+def _only(kinds: Sequence[str]) -> list[Format]:
+    return [dataclasses.replace(known, wanted=known.kind in kinds and not known.fallback) for known in all_formats()]
 
 
 def drop_unset_clock(export: Export, findings: Findings, *, keep: bool = False) -> None:

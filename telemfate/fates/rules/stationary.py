@@ -35,7 +35,7 @@ def claims(record: Record, baseline: Baseline) -> list[Claim]:
     times, dying, resting = _weigh(record, stay, baseline)
     dying = dying * (times >= caught_alive) + 1e-300
     odds = dying.sum() / resting * _silence_odds(record, stay, baseline) * (1 if np.isnan(stay.flat_depth_m) else FLAT_DEPTH_ODDS)
-    probability = min(odds / (1 + odds), 0.999 if stay.days >= baseline.rules.stationary_days else TOO_SHORT)
+    probability = min(odds / (1 + odds), 0.999 if stay.watched_days >= baseline.rules.stationary_days else TOO_SHORT)
     time = max(weighted_median(times, dying * _signal_odds(record, stay, baseline, times)), caught_alive)
     return [Claim("natural_death", time, probability, "stationary", _evidence(record, stay, baseline), "dead")]
 
@@ -48,14 +48,14 @@ def _weigh(record: Record, stay: Stay, baseline: Baseline) -> tuple[np.ndarray, 
     kind = "release" if stay.previous_station < 0 else "inside" if baseline.role[stay.previous_station] == INSIDE else "gate"
     unheard = baseline.silences[kind].survival(effort.listened(stay.previous_station, stay.previous, before))
     unheard *= baseline.unfound(record, stay.previous, np.maximum(before - 1, stay.previous))
-    into = np.append([0.25, 0.75], np.arange(1.5, stay.days))
-    resting = baseline.stay_rate(record.fish, stay.audible, into) * np.where(into < 1, 0.5, 1)
+    into, seen = np.append([0.25, 0.75], np.arange(1.5, stay.days)), max(stay.watched_days / stay.days, 1e-3)
+    resting = baseline.stay_rate(record.fish, stay.audible, into * seen) * np.where(into < 1, 0.5, 1) * seen
     on_the_move = max(1 - resting.sum(), 0.1)
     # If receivers should have heard a live fish before it turned up here, it was already dead.
     weights = np.append(unheard / unheard.sum() * on_the_move, resting * unheard[-1] / unheard.mean())
     weights *= (on_the_move + resting.sum()) / weights.sum()
     times = np.append(before, stay.start + into)
-    return times, weights * hazard[effort.day_of(times)], float(baseline.stay_rate(record.fish, stay.audible, stay.days))
+    return times, weights * hazard[effort.day_of(times)], float(baseline.stay_rate(record.fish, stay.audible, stay.watched_days))
 
 
 def _silence_odds(record: Record, stay: Stay, baseline: Baseline) -> float:
@@ -103,6 +103,7 @@ def _evidence(record: Record, stay: Stay, baseline: Baseline) -> str:
         seen.append(f"{stay.fixes} fixes within {stay.scatter_m:.0f} m" if stay.fixes > 1 else "1 fix")
     if not np.isnan(stay.flat_depth_m):
         seen.append(f"depth flat at {stay.flat_depth_m:.1f} m")
-    longer = sum(int((stays >= stay.days).sum()) for stays in baseline.all_stays)
+    longer = sum(int((stays >= stay.watched_days).sum()) for stays in baseline.all_stays)
     usual = f"Live fish here stayed put that long {'once' if longer == 1 else f'{longer} times'}" if longer else f"The longest stay of a live fish here was {days_text(baseline.longest_stay)}"
-    return f"In one place from {record.date(stay.start)} to {record.date(stay.end)} ({days_text(stay.days)}): {'; '.join(seen)}. {usual}."
+    watched = f", {stay.watched_days:.0f} of them watched" if stay.watched_days < 0.8 * stay.days > 2 else ""
+    return f"In one place from {record.date(stay.start)} to {record.date(stay.end)} ({days_text(stay.days)}{watched}): {'; '.join(seen)}. {usual}."

@@ -26,6 +26,8 @@ class Format:
     """Rows may be wider than the header."""
     fallback: bool = False
     """Tried after the others, because its column names are common words."""
+    wanted: bool = True
+    """If not, its files are passed over, and no other format may claim them."""
 
 
 @cache

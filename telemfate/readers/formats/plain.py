@@ -29,6 +29,7 @@ def read_time(sheet: Sheet) -> pd.DatetimeIndex:
 
 
 def read_detections(sheet: Sheet) -> pd.DataFrame:
+    sheet.default_zone = "UTC"
     columns = extras(sheet, station=STATION, latitude=LATITUDE, longitude=LONGITUDE)
     if sheet.filled("count"):
         count = sheet.number("count", whole=True)

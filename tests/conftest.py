@@ -1,0 +1,45 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+import telemfate
+from telemfate.cli import app
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = ROOT.parent / "shared"
+
+settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck))
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    os.environ["TELEMFATE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Reference data that cannot be redistributed, kept beside the checkout."""
+    if not REFERENCE.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("the reference data are not beside the checkout")
+    return REFERENCE
+
+
+@pytest.fixture
+def example(tmp_path):
+    """A copy of the small simulated study."""
+    return shutil.copytree(ROOT / "receivers", tmp_path / "study", ignore=shutil.ignore_patterns("results"))
+
+
+@pytest.fixture(scope="session")
+def example_results():
+    return telemfate.run(ROOT / "receivers", write=False)
+
+
+@pytest.fixture(scope="session")
+def command():
+    return lambda *words: CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)

@@ -1,0 +1,117 @@
+"""Whole studies: real ones, and those of an independent simulator."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import telemfate
+
+
+def judge(folder, **settings):
+    study = telemfate.load_study(folder, settings=settings)
+    return telemfate.assign_fates(study, telemfate.summarise_movement(study)).table.set_index("fish_id")
+
+
+def without(source, folder, *names):
+    return shutil.copytree(source, folder, ignore=shutil.ignore_patterns(*names), copy_function=shutil.copyfile)
+
+
+@pytest.mark.parametrize(("name", "right"), [("winter", 0.975), ("spring", 0.975), ("gate_only", 0.9)])
+def test_simulated_studies(shared, tmp_path, name, right):
+    study = shared / "simulated" / name
+    telemfate.run(study, out=tmp_path)
+    score = json.loads(subprocess.check_output([sys.executable, shared / "tools/score.py", study, tmp_path]))
+    assert score["right"] >= right * score["fish"]
+    assert (tmp_path / "report.html").stat().st_size < 15e6
+    for implied, true in (score[rate] for rate in "FME"):
+        assert abs(implied - true) <= max(0.2 * true, 2)
+    if name == "gate_only":
+        assert score["wrong_and_to_review"] >= 0.7 * len(score["wrong"])
+    else:
+        assert score["within_7_days"] >= 0.97 * score["dated"]
+        assert score["eaten_and_flagged"] >= 0.9 * max(score["eaten"], score["flagged"])
+        assert score["to_review"] <= 0.2 * score["fish"]
+
+
+def test_winter_without_its_searches(shared, tmp_path):
+    fates = judge(without(shared / "simulated/winter", tmp_path / "winter", "manual.csv", "searches.csv"))
+    truth = pd.read_csv(shared / "simulated/winter/truth/fates.csv", index_col="fish_id").query("after_probation")
+    dead = fates.fate[truth.index].isin(["natural_death", "predation", "surgery_death"])
+    assert dead[~truth.fate.isin(["natural_death", "predation"])].mean() <= 0.03
+    assert dead[truth.how == "stationary"].mean() >= 0.9
+
+
+def test_kootenay_fishing_mortality(shared):
+    results = telemfate.run(shared / "studies/kootenay_trout/study", write=False, settings={"model.draws": 300})
+    annual = results.totals.query("parameter == 'F' and period == 'per_year'").iloc[0]
+    assert annual.lower < 0.1 < annual.upper < 0.2
+    dead_on_the_bottom = results.fates.set_index("fish_id").loc["F214"]  # its depth sensor says October 2010
+    assert (dead_on_the_bottom.fate, f"{dead_on_the_bottom.fate_time:%Y-%m}") == ("natural_death", "2010-10")
+
+
+def test_kootenay_harvests_vanish_when_not_reported(shared, tmp_path):
+    source = shared / "studies/kootenay_trout/study"
+    fates = judge(without(source, tmp_path / "study", "recaptures.csv"))
+    kept = pd.read_csv(source / "recaptures.csv", index_col="fish_id").query("outcome == 'harvested'")
+    days_off = (fates.fate_time[kept.index] - pd.to_datetime(kept.time, utc=True)).dt.days.abs()
+    assert ((fates.fate[kept.index] == "vanished") & (days_off <= 45)).sum() >= 22
+
+
+def study_from(folder, detections, tags, **tables):
+    (folder / "detections").mkdir()
+    for name, table in ({"detections/all": detections, "tags": tags} | tables).items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    return folder
+
+
+def test_char_with_no_coordinates(shared, tmp_path):
+    rows = pd.read_csv(shared / "studies/kugluktuk_char/detections.csv.gz").set_axis(["time", "receiver", "transmitter"], axis=1)
+    tags = rows.groupby("transmitter").time.min().reset_index(name="release_time").assign(fish_id=lambda tags: tags.transmitter)
+    fates = judge(study_from(tmp_path, rows, tags), timezone="UTC")
+    dead = set(fates.index[fates.fate.isin(["natural_death", "surgery_death"])])
+    assert dead == set("GH")
+    # Live char here sit for half a year, so mort's other flags are left open.
+    assert fates.needs_review[list("DEF")].all() and fates.runner_up[list("DEF")].str.endswith("death").all()
+    assert fates.fate_time["L"] > pd.Timestamp("2004-06-01", tz="UTC")
+
+
+def test_the_carp_that_sat_for_294_days(shared, tmp_path):
+    source = shared / "studies/james_river_carp"
+    daily, released = pd.read_csv(source / "detections_daily.csv"), pd.read_csv(source / "release_points.csv")
+    rows = daily.rename(columns={"date": "time", "transmitter_id": "transmitter", "n": "count"}).assign(receiver=daily.station_name)
+    tags = pd.DataFrame({"fish_id": released.transmitter_id, "transmitter": released.transmitter_id, "release_time": released.date})
+    columns = ["time", "receiver", "transmitter", "count", "latitude", "longitude"]
+    fates = judge(study_from(tmp_path, rows[columns], tags), timezone="UTC")
+    assert fates.fate_time["48468"] > pd.Timestamp("2022-06-25", tz="UTC")
+
+
+def test_actel_smolts_from_their_own_files(shared, tmp_path):
+    folder = without(shared / "studies/actel_smolts", tmp_path / "smolts")
+    fates = judge(folder, timezone="Europe/Copenhagen")
+    status = pd.read_csv(folder / "actel_status.csv", dtype=str)
+    assert set(fates.index[fates.fate == "emigrated"]) == set(status.Signal[status.Status == "Succeeded"])
+    assert set(fates.index[fates.fate == "never_heard"]) == set(status.Signal[status.Status == "Never detected"])
+
+
+def test_glatos_workbook_gives_reused_tags_to_the_right_fish(shared, tmp_path):
+    (tmp_path / "detections").mkdir()
+    shutil.copyfile(shared / "samples/glatos/walleye_workbook.xlsx", tmp_path / "walleye_workbook.xlsx")
+    shutil.copyfile(shared / "peers/glatos/input_walleye_detections.csv", tmp_path / "detections/walleye.csv")
+    results = telemfate.run(tmp_path, settings={"timezone": "America/Detroit", "model.period": "year", "model.draws": 100})
+    theirs = pd.read_csv(tmp_path / "detections/walleye.csv", dtype=str)
+    ours = telemfate.clean_detections(results.study).astype(str)
+    assert set(zip(ours.fish_id, ours.transmitter)) == set(zip(theirs.animal_id, theirs.transmitter_codespace + "-" + theirs.transmitter_id))
+    assert results.study.tags.transmitter.str.contains("32054").sum() > 1
+    assert len(ours) > 0.97 * len(theirs)
+
+
+@pytest.mark.parametrize(("network", "fish"), [("etn", 16), ("imos", 5)])
+def test_network_downloads_run_as_they_come(shared, tmp_path, network, fish):
+    folder = without(shared / "samples" / network, tmp_path / network)
+    study = telemfate.load_study(folder, settings={"timezone": "UTC"})
+    ledger = telemfate.summarise_movement(study).ledger["detections"]
+    assert len(study.tags) == fish and ledger["used"] > 0.8 * ledger["rows_read"]

@@ -1,0 +1,86 @@
+"""The report in a real browser, with no network."""
+
+import shutil
+
+import pytest
+
+import telemfate
+from telemfate import report
+
+MARKUP = "<img src=x onerror=alert(1)></script><b>"
+NOTE = '=seen, "alive" <i>really</i>'
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    return shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome") or pytest.skip("no Chromium")
+
+
+@pytest.fixture
+def page(chromium):
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic", "--disable-background-networking", "--disable-component-update"])
+        page, trouble = browser.new_context(offline=True).new_page(), []
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("pageerror", trouble.append)
+        page.on("request", lambda request: request.url.startswith(("file:", "blob:", "data:")) or trouble.append(request.url))
+        yield page
+        browser.close()
+    assert not trouble
+
+
+def open_report(page, study):
+    page.goto((study / "results/report.html").as_uri())
+    page.wait_for_selector("body[data-ready]")
+
+
+def test_a_biologist_reviews_a_fish_and_the_next_run_honours_her_call(example, page):
+    for name in ("tags.csv", "recaptures.csv"):
+        (example / name).write_text((example / name).read_text().replace("F002", MARKUP))
+    (example / "overrides.csv").write_text("fish_id,fate,fate_time,note\nF001,emigrated,2023-06-10 01:02:03,an earlier call\n")
+    first = telemfate.run(example, settings={"model.draws": 100, "model.M": "~ temperature"}).fates.set_index("fish_id")
+    open_report(page, example)
+    assert page.locator("[data-figure] .main-svg").count() >= 8 * 2
+    flags = page.locator("#fates tbody tr").evaluate_all("rows => rows.map(row => row.classList.contains('doubtful'))")
+    assert flags == sorted(first.needs_review, reverse=True)
+
+    title = page.inner_text("#fish-title")
+    page.keyboard.press("ArrowRight")
+    assert page.inner_text("#fish-title") != title
+    page.fill("#search", "onerror")
+    page.click("#fates tbody tr")
+    assert page.inner_text("#fish-title").startswith(MARKUP) and page.inner_text("#evidence") == first.evidence[MARKUP]
+    assert page.locator("#timeline .point").count() > 10
+    page.select_option("#call-fate", "predation")
+    page.fill("#call-time", "2023-04-20T06:30")
+    page.fill("#call-note", NOTE)
+    with page.expect_download() as download:
+        page.click("#download")
+    download.value.save_as(example / "overrides.csv")
+
+    second = telemfate.run(example, settings={"model.draws": 100}).fates.set_index("fish_id")
+    assert (second.fate[MARKUP], second.rule[MARKUP], str(second.fate_time[MARKUP])) == ("predation", "override", "2023-04-20 06:30:00+00:00")
+    assert second.loc["F001", ["fate", "fate_time"]].equals(first.loc["F001", ["fate", "fate_time"]])
+    open_report(page, example)
+    page.fill("#search", "onerror")
+    assert NOTE in page.inner_text("#evidence") and page.input_value("#call-note") == NOTE
+    assert page.locator("main img, #fates b, #evidence i").count() == 0
+
+    page.set_viewport_size({"width": 380, "height": 700})
+    open_report(page, example)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_each_figure_is_a_function(example_results):
+    names = ["plot_rates", "plot_survival", "plot_relocations", "plot_map", "plot_coverage", "plot_speed_and_spread", "plot_exit_speeds"]
+    figures = [getattr(report, name)(example_results) for name in names]
+    figures += [plot(example_results, "F001") for plot in (report.plot_fish, report.plot_track)]
+    assert all(figure.data for figure in figures)
+    with pytest.raises(telemfate.InputError, match="temperature"):
+        report.plot_temperature(example_results)
+
+
+def test_figures_save_as_svg_and_png(example_results, chromium, tmp_path):
+    for name in ("rates.svg", "rates.png"):
+        report.save(report.plot_rates(example_results), tmp_path / name)
+    assert "Fish at risk" in (tmp_path / "rates.svg").read_text("utf-8") and (tmp_path / "rates.png").read_bytes()[1:4] == b"PNG"
