@@ -58,10 +58,19 @@ def run_jags(codes, preset, draws, folder):
         seed = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {chain}\n'
         (folder / f"{chain}.R").write_text(dump(z=np.where(unknown, 4, np.nan)) + seed)
         script.append(f'parameters in "{chain}.R", chain({chain})')
-    script += ["initialize", "update 1000", *(f"monitor {name}" for name in "FMEp"), f"update {draws}", "coda *", "exit"]
+    script += [
+        "initialize",
+        "update 1000",
+        *(f"monitor {name}" for name in "FMEp"),
+        f"update {draws}",
+        "coda *",
+        "exit",
+    ]
     (folder / "script").write_text("\n".join(script) + "\n")
     seconds = cpu_seconds(["jags", "script"], folder)
-    chains = [pd.read_csv(folder / f"CODAchain{n}.txt", sep=r"\s+", header=None)[1].to_numpy() for n in range(1, CHAINS + 1)]
+    chains = [
+        pd.read_csv(folder / f"CODAchain{n}.txt", sep=r"\s+", header=None)[1].to_numpy() for n in range(1, CHAINS + 1)
+    ]
     return seconds, np.nanmin(summarise(np.stack([chain.reshape(-1, draws).T for chain in chains]))["ess"])
 
 
@@ -78,14 +87,21 @@ def main():
         sampling = time.process_time() - began
         ess = np.nanmin(summarise(theta)["ess"])
         with tempfile.TemporaryDirectory() as folder:
-            settings = [f"--set=model.{pair}" for pair in (f"preset={preset}", f"draws={given.draws}", f"chains={CHAINS}")]
+            settings = [
+                f"--set=model.{pair}" for pair in (f"preset={preset}", f"draws={given.draws}", f"chains={CHAINS}")
+            ]
             command = [sys.executable, "-m", "telemfate", "fit", given.histories.resolve(), "--out", "fit", *settings]
             whole = cpu_seconds(command, folder)
             jags_seconds, jags_ess = run_jags(codes, preset, given.draws, Path(folder))
         theirs = jags_ess / jags_seconds
         print(f"{preset}: JAGS {jags_seconds:.0f} CPU s, {theirs:.0f} effective draws per second")
-        print(f"  sampler       {sampling:5.1f} CPU s, {ess / sampling:6.0f} per second, {ess / sampling / theirs:.0f} times JAGS")
-        print(f"  whole process {whole:5.1f} CPU s, {ess / whole:6.0f} per second, {ess / whole / theirs:.0f} times JAGS")
+        print(
+            f"  sampler       {sampling:5.1f} CPU s, {ess / sampling:6.0f} per second, "
+            f"{ess / sampling / theirs:.0f} times JAGS"
+        )
+        print(
+            f"  whole process {whole:5.1f} CPU s, {ess / whole:6.0f} per second, {ess / whole / theirs:.0f} times JAGS"
+        )
 
 
 if __name__ == "__main__":

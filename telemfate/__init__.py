@@ -33,7 +33,7 @@ _HOMES = {
     "study.load": ["Study", "load_study"],
     "study.template": ["init"],
 }
-__all__ = sorted(name for names in _HOMES.values() for name in names)  # noqa: PLE0605
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,6 @@
 """The command line. Each command is a thin call into the public API, which is imported only when it is needed."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -19,12 +20,17 @@ app = typer.Typer(
 )
 
 Study = Annotated[Path, typer.Argument(metavar="STUDY", help="The study folder.", show_default=False)]
-Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting, such as model.M=constant. May be repeated.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A setting, such as model.M=constant. May be repeated."),
+]
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")]
 OutTable = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the table, as CSV.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
 DateOrder = Annotated[str | None, typer.Option(metavar="dmy|mdy", help="For dates such as 03/04/2021.")]
-Covariates = Annotated[Path | None, typer.Option(metavar="FILE", help="A row for each period, with columns for formulas.")]
+Covariates = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A row for each period, with columns for formulas.")
+]
 
 
 def _terminal() -> Any:
@@ -60,7 +66,11 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def _options(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False) -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     """Holds the options that come before a command."""
 
 
@@ -80,7 +90,11 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write a commented study.toml and empty sheets."""
     with (terminal := _terminal()).session(compiles=False):
         written = telemfate.init(folder)
-    terminal.say(f"Wrote {', '.join(path.name for path in written)} in {folder}." if written else f"{folder} already has every file.")
+    terminal.say(
+        f"Wrote {', '.join(path.name for path in written)} in {folder}."
+        if written
+        else f"{folder} already has every file."
+    )
     terminal.say(f"Fill in tags.csv and deployments.csv, put exports in detections/, then: telemfate check {folder}")
 
 
@@ -96,7 +110,9 @@ def check(study: Study, set_: Set = None) -> None:
 @app.command()
 def run(
     study: Study,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write the results.  [default: STUDY/results]")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write the results.  [default: STUDY/results]")
+    ] = None,
     set_: Set = None,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
     scheduler: Scheduler = None,
@@ -112,10 +128,14 @@ def run(
 def read(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", readable=False)],
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="For files that do not state theirs.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="CSV or Parquet.  [default: standard output]")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="CSV or Parquet.  [default: standard output]")
+    ] = None,
     date_order: DateOrder = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="For text that is not UTF-8.")] = None,
-    kind: Annotated[str | None, typer.Option(metavar="NAME", help="Another table in the files, such as events or track.")] = None,
+    kind: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Another table in the files, such as events or track.")
+    ] = None,
 ) -> None:
     """Any export as one tidy table, with nothing cleaned."""
     from telemfate.errors import Problem
@@ -137,7 +157,9 @@ def fit(
     out: OutFolder,
     set_: Set = None,
     covariates: Covariates = None,
-    catches: Annotated[Path | None, typer.Option(metavar="FILE", help="Survey catches, for the known-fate model.")] = None,
+    catches: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Survey catches, for the known-fate model.")
+    ] = None,
 ) -> None:
     """Rates from capture histories that you already have."""
     with (terminal := _terminal()).session():
@@ -156,21 +178,33 @@ def fit_returns(
 ) -> None:
     """Rates from conventional tag returns."""
     with (terminal := _terminal()).session():
-        result = telemfate.fit_returns(releases, returns, covariates=covariates, out=out, date_order=date_order, **_model(set_))
+        result = telemfate.fit_returns(
+            releases, returns, covariates=covariates, out=out, date_order=date_order, **_model(set_)
+        )
     terminal.show_fit(result, out)
 
 
 @app.command()
 def stock(
-    ages: Annotated[Path | None, typer.Argument(metavar="[AGES]", help="age, selectivity, M, catch_weight, spawning_weight, mature.")] = None,
-    results: Annotated[Path | None, typer.Option(metavar="DIR", help="Take M, with its uncertainty, from these results.")] = None,
+    ages: Annotated[
+        Path | None,
+        typer.Argument(metavar="[AGES]", help="age, selectivity, M, catch_weight, spawning_weight, mature."),
+    ] = None,
+    results: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Take M, with its uncertainty, from these results.")
+    ] = None,
     natural: Annotated[float | None, typer.Option("--M", help="Or use this annual M.  [default: the table's]")] = None,
     last_age: Annotated[int | None, typer.Option(help="Repeat the last row up to this age.")] = None,
     f_before_spawning: Annotated[float, typer.Option(help="The share of a year's F that comes before spawning.")] = 0,
     m_before_spawning: Annotated[float, typer.Option(help="The same for M.")] = 0,
     f_scale: Annotated[float, typer.Option(help="The F that you report, over the fully selected F.")] = 1,
-    spr: Annotated[list[float] | None, typer.Option(help="A spawning potential ratio.  [default: 0.2, 0.3, 0.4]")] = None,
-    set_: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Life history, such as stock.max_age_years=12.")] = None,
+    spr: Annotated[
+        list[float] | None, typer.Option(help="A spawning potential ratio.  [default: 0.2, 0.3, 0.4]")
+    ] = None,
+    set_: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Life history, such as stock.max_age_years=12."),
+    ] = None,
     out: OutTable = None,
 ) -> None:
     """Per-recruit reference points, and life-history M."""
@@ -181,10 +215,22 @@ def stock(
         traits = validated(Stock, {key.removeprefix("stock."): value for key, value in _settings(set_).items()})
         tables = [rows for rows in [telemfate.stock.life_history_m(**traits.model_dump())] if len(rows)]
         if (ages is None and not tables) or (results and natural is not None):
-            raise telemfate.InputError(Problem("give a table of ages or some life history, and at most one source of M", "See telemfate stock --help."))
+            raise telemfate.InputError(
+                Problem(
+                    "give a table of ages or some life history, and at most one source of M",
+                    "See telemfate stock --help.",
+                )
+            )
         if ages is not None:
-            options = {"last_age": last_age, "f_before_spawning": f_before_spawning, "m_before_spawning": m_before_spawning, "f_scale": f_scale}
-            tables.append(telemfate.stock.reference_points(ages, M=results or natural, spr=spr or (0.2, 0.3, 0.4), **options))
+            options = {
+                "last_age": last_age,
+                "f_before_spawning": f_before_spawning,
+                "m_before_spawning": m_before_spawning,
+                "f_scale": f_scale,
+            }
+            tables.append(
+                telemfate.stock.reference_points(ages, M=results or natural, spr=spr or (0.2, 0.3, 0.4), **options)
+            )
         _save(tables[-1], out)
     for table in tables:
         terminal.show(table.drop(columns=table.filter(regex="recruit_(lower|upper)").columns))
@@ -194,8 +240,13 @@ def stock(
 @app.command()
 def compare(
     source: Annotated[Path, typer.Argument(metavar="STUDY|HISTORIES")],
-    model: Annotated[list[str] | None, typer.Option(metavar="SETTINGS", help='A model, such as "M=~ temperature; p=period". Repeat it.')] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write the ranking and the averages.")] = None,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SETTINGS", help='A model, such as "M=~ temperature; p=period". Repeat it.'),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write the ranking and the averages.")
+    ] = None,
     set_: Set = None,
     covariates: Covariates = None,
 ) -> None:
@@ -203,7 +254,11 @@ def compare(
     with (terminal := _terminal()).session():
         models = {text: _model([part for part in text.split(";") if part.strip()]) for text in model or []}
         result = telemfate.compare(source, models, covariates=covariates, settings=_settings(set_), out=out)
-    terminal.show(result.models.round({"weight": 3}).round(dict.fromkeys(["log_likelihood", "aicc", "qaicc", "delta"], 1)).astype(str))
+    terminal.show(
+        result.models.round({"weight": 3})
+        .round(dict.fromkeys(["log_likelihood", "aicc", "qaicc", "delta"], 1))
+        .astype(str)
+    )
     terminal.say(f"\nAveraged over the models, with c-hat {result.c_hat:.2f}:")
     terminal.show_totals(result.totals)
 
@@ -211,7 +266,9 @@ def compare(
 @app.command()
 def sensitivity(
     study: Study,
-    vary: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B", help="A threshold and the values to try. May be repeated.")] = None,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B", help="A threshold and the values to try. May be repeated.")
+    ] = None,
     out: OutTable = None,
     set_: Set = None,
     scheduler: Scheduler = None,
@@ -224,7 +281,9 @@ def sensitivity(
         _save(table, out)
     shown = table.assign(changed=table.changed.str.replace(r"^((?:[^,]*,){4}).+", r"\1 ...", regex=True))
     terminal.show(shown.filter(["setting", "value", "F", "M", "E", "Z", "fates_changed", "changed"]))
-    terminal.say("\nRates are totals over the study. Under the Bayesian method they also wobble by 1 or 2% from sampling.")
+    terminal.say(
+        "\nRates are totals over the study. Under the Bayesian method they also wobble by 1 or 2% from sampling."
+    )
 
 
 @app.command()
@@ -255,7 +314,9 @@ def power(
 @app.command()
 def export(
     study: Study,
-    out: Annotated[Path, typer.Option(metavar="FILE", help=".csv, .csv.gz or .parquet for detections; .gpkg for map layers.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help=".csv, .csv.gz or .parquet for detections; .gpkg for map layers.")
+    ],
     set_: Set = None,
 ) -> None:
     """Cleaned detections cut at each fate, or a GeoPackage."""
@@ -267,6 +328,7 @@ def export(
 def main() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # our matrices are small, and idle BLAS threads spin
         os.environ.setdefault(name, "1")
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
     if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
     app(prog_name="telemfate")

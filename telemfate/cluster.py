@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from telemfate.errors import InputError, Problem
+from telemfate.threads import in_threads
 
 In = TypeVar("In")
 Out = TypeVar("Out")
@@ -15,7 +16,7 @@ WORKER_SECONDS = 60
 
 
 class Cluster:
-    """With no scheduler, tasks run one after another in this process. Workers need telemfate, but none of the files."""
+    """With no scheduler, tasks run on this machine's cores. Workers need telemfate, but none of the files."""
 
     def __init__(self, scheduler: str | None) -> None:
         self._client: Any = None
@@ -47,7 +48,7 @@ class Cluster:
     def map(self, work: Callable[[In], Out], items: Iterable[In]) -> Iterator[Out]:
         """Results in order. Each task carries its own input, so the scheduler can rerun it if a worker is lost."""
         if self._client is None:
-            yield from map(work, items)
+            yield from in_threads(work, items)
             return
         tasks = (self._client.submit(_Task(work, item), pure=False) for item in items)
         running = list(islice(tasks, self.tasks))

@@ -30,8 +30,8 @@ def run(
 ) -> Results:
     """From a study folder to fates and rates.
 
-    Results go to ``out``, by default the study's ``results`` folder, unless ``write`` is false. ``settings`` go on top of
-    study.toml, with dotted keys. ``scheduler`` is the address of a Dask cluster.
+    Results go to ``out``, by default the study's ``results`` folder, unless ``write`` is false. ``settings`` go on top
+    of study.toml, with dotted keys. ``scheduler`` is the address of a Dask cluster.
     """
     target = Path(folder, "results") if out is None else Path(out)
     if write and Path(folder).is_dir():
@@ -47,7 +47,18 @@ def run(
     warn_of_limits(study, findings)
     survival, tests = survival_table(study, fates)
     fit, sources, statistics = estimate_rates(study, histories, findings)
-    results = Results(study, movement, fates, histories, fit, survival, statistics | tests, findings.warnings, target if write else None, sources)
+    results = Results(
+        study,
+        movement,
+        fates,
+        histories,
+        fit,
+        survival,
+        statistics | tests,
+        findings.warnings,
+        target if write else None,
+        sources,
+    )
 
     if write:
         with stage("Writing results"):

@@ -55,7 +55,11 @@ def session(*, compiles: bool = True) -> Iterator[None]:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        complain("error: ", f"{error}. Check the disk's free space and permissions. Earlier results are untouched.", "bold red")
+        complain(
+            "error: ",
+            f"{error}. Check the disk's free space and permissions. Earlier results are untouched.",
+            "bold red",
+        )
         raise SystemExit(2) from None
     for warning in caught:
         if issubclass(warning.category, TelemfateWarning):
@@ -67,7 +71,9 @@ def session(*, compiles: bool = True) -> Iterator[None]:
 @contextlib.contextmanager
 def _progress() -> Iterator[Progress]:
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
-    bars = Progress(*columns, console=_console(sys.stderr), transient=True, disable=not sys.stderr.isatty(), redirect_stdout=False)
+    bars = Progress(
+        *columns, console=_console(sys.stderr), transient=True, disable=not sys.stderr.isatty(), redirect_stdout=False
+    )
 
     @contextlib.contextmanager
     def show(name: str, steps: int | None) -> Iterator[progress.Advance]:
@@ -126,14 +132,27 @@ def show_totals(totals: pd.DataFrame) -> None:
     rows = totals[totals.period.isin(["study", "per_year"]) & (totals.parameter != "S")]
     if len(rows):
         text = [f"{number(a)} ({number(b)} to {number(c)})" for a, b, c in zip(rows.estimate, rows.lower, rows.upper)]
-        wide = rows.assign(text=text).pivot(index="parameter", columns="period", values="text").loc[rows.parameter.unique(), ["study", "per_year"]]
-        show(wide.set_axis([f"over {rows.days.iloc[0]:.0f} days (95% interval)", "per year"], axis=1).rename_axis("rate").reset_index())
+        wide = (
+            rows.assign(text=text)
+            .pivot(index="parameter", columns="period", values="text")
+            .loc[rows.parameter.unique(), ["study", "per_year"]]
+        )
+        show(
+            wide.set_axis([f"over {rows.days.iloc[0]:.0f} days (95% interval)", "per year"], axis=1)
+            .rename_axis("rate")
+            .reset_index()
+        )
 
 
 def show_run(results: Results) -> None:
     fates = results.fates
-    say(f"{len(fates)} fish, {results.movement.ledger['detections']['used']:,} detections, {len(results.study.fixes):,} manual fixes\n")
-    counts = fates.groupby("fate").agg(fish=("fate", "size"), included=("included", "sum"), needs_review=("needs_review", "sum"))
+    say(
+        f"{len(fates)} fish, {results.movement.ledger['detections']['used']:,} detections, "
+        f"{len(results.study.fixes):,} manual fixes\n"
+    )
+    counts = fates.groupby("fate").agg(
+        fish=("fate", "size"), included=("included", "sum"), needs_review=("needs_review", "sum")
+    )
     show(counts.sort_values("fish", ascending=False, kind="stable").reset_index())
     say()
     show_totals(results.totals)

@@ -7,6 +7,7 @@ and inside a cluster worker, and idle threads burn no CPU.
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
@@ -14,6 +15,7 @@ from typing import TypeVar
 
 In = TypeVar("In")
 Out = TypeVar("Out")
+PREFIX = "telemfate"
 
 
 def thread_count() -> int:
@@ -26,8 +28,11 @@ def thread_count() -> int:
 
 def in_threads(work: Callable[[In], Out], items: Iterable[In]) -> Iterator[Out]:
     """``map`` on all cores, in order, holding few finished results at a time."""
+    if threading.current_thread().name.startswith(PREFIX):  # the cores are already busy
+        yield from map(work, items)
+        return
     items = iter(items)
-    with ThreadPoolExecutor(thread_count()) as pool:
+    with ThreadPoolExecutor(thread_count(), PREFIX) as pool:
         running = [pool.submit(work, item) for item in islice(items, thread_count() + 1)]
         while running:
             yield running.pop(0).result()

@@ -12,7 +12,9 @@ from telemfate.cli import app
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT.parent / "shared"
 
-settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("quick")
 
 

@@ -37,7 +37,9 @@ def then(path, *legs):
     path = list(path)
     for target, amount in legs:
         day, km = path[-1]
-        path.append((day + amount, km) if target == "rest" else (day + abs(target - km) * 1000 / amount / 86_400, target))
+        path.append(
+            (day + amount, km) if target == "rest" else (day + abs(target - km) * 1000 / amount / 86_400, target)
+        )
     return path
 
 
@@ -45,7 +47,9 @@ class Creek:
     def __init__(self, folder, *, kms=(0, 1, 2, 3, 4, 5), others=6, **rules):
         self.folder, self.rng = folder, np.random.default_rng(1)
         self.rules = {"detection_range_m": 300, "max_speed_m_s": 0.7} | rules
-        self.stations = pd.DataFrame({"km": kms, "station": [f"K{km}" for km in kms], "receiver": [f"VR2W-{5000 + n}" for n in range(len(kms))]})
+        self.stations = pd.DataFrame(
+            {"km": kms, "station": [f"K{km}" for km in kms], "receiver": [f"VR2W-{5000 + n}" for n in range(len(kms))]}
+        )
         self.stations["role"] = np.select([self.stations.km == 0, self.stations.km < 0], ["gate", "outside"], "inside")
         self.tags, self.pings, self.paths, self.tables, self.outages = [], [], {}, {}, {}
         for number in range(others):
@@ -54,13 +58,28 @@ class Creek:
     def fish(self, name, path, *, sensor=None, code=None, **tag):
         """``sensor`` maps days to values and a unit; ``code`` maps days and the tag's own code to the one sent."""
         own = f"A69-1601-{100 + len(self.tags)}"
-        self.tags.append({"fish_id": name, "transmitter": own, "release_time": when(path[0][0]), "tag_life_days": 400, "mean_delay_s": DELAY_S} | tag)
+        self.tags.append(
+            {
+                "fish_id": name,
+                "transmitter": own,
+                "release_time": when(path[0][0]),
+                "tag_life_days": 400,
+                "mean_delay_s": DELAY_S,
+            }
+            | tag
+        )
         self.paths[own] = days, kms = np.array(path).T
         time = days[0] + np.cumsum(self.rng.uniform(0.5, 1.5, int((days[-1] - days[0]) * 800) + 9)) * DELAY_S / 86_400
         time = time[time < min(days[-1], DAYS)]
         apart = abs(np.interp(time, days, kms)[:, None] - self.stations.km.to_numpy())
         ping, station = np.nonzero(self.rng.random(apart.shape) < 0.9 * (apart < 0.3))
-        rows = pd.DataFrame({"day": time[ping], "receiver": self.stations.receiver.to_numpy()[station], "transmitter": code(time[ping], own) if code else own})
+        rows = pd.DataFrame(
+            {
+                "day": time[ping],
+                "receiver": self.stations.receiver.to_numpy()[station],
+                "transmitter": code(time[ping], own) if code else own,
+            }
+        )
         if sensor:
             rows["sensor_value"], rows["sensor_unit"] = sensor(rows.day.to_numpy())
         self.pings.append(rows)
@@ -72,7 +91,12 @@ class Creek:
 
     def search(self, days):
         """Finds every tag that is inside, to within about 20 m."""
-        rows = [(when(day + 0.5), code, latitude(np.interp(day + 0.5, *path) + self.rng.normal(0, 0.015)), -76.0) for day in days for code, path in self.paths.items() if path[0][0] < day + 0.5 < path[0][-1] and np.interp(day + 0.5, *path) > 0]
+        rows = [
+            (when(day + 0.5), code, latitude(np.interp(day + 0.5, *path) + self.rng.normal(0, 0.015)), -76.0)
+            for day in days
+            for code, path in self.paths.items()
+            if path[0][0] < day + 0.5 < path[0][-1] and np.interp(day + 0.5, *path) > 0
+        ]
         self.tables["manual"] = pd.DataFrame(rows, columns=["time", "transmitter", "latitude", "longitude"])
         self.tables["searches"] = pd.DataFrame({"date": when(days).date})
 
@@ -84,14 +108,26 @@ class Creek:
         deployments = []
         for row in self.stations.assign(latitude=latitude(self.stations.km), longitude=-76.0).to_dict("records"):
             edges = [0, *self.outages.get(row.pop("km"), ()), DAYS]
-            deployments += [row | {"start": when(start), "end": when(end)} for start, end in zip(edges[::2], edges[1::2]) if end > start]
+            deployments += [
+                row | {"start": when(start), "end": when(end)}
+                for start, end in zip(edges[::2], edges[1::2])
+                if end > start
+            ]
         pings = pd.concat(self.pings)
-        tables = {"tags": pd.DataFrame(self.tags), "deployments": pd.DataFrame(deployments), "detections/all": pings.assign(time=when(pings.day)).drop(columns="day")}
+        tables = {
+            "tags": pd.DataFrame(self.tags),
+            "deployments": pd.DataFrame(deployments),
+            "detections/all": pings.assign(time=when(pings.day)).drop(columns="day"),
+        }
         for name, table in (tables | self.tables).items():
             if len(table):
                 table.to_csv(self.folder / f"{name}.csv", index=False)
-        rules = "\n".join(f"{key} = {value!r}".replace("True", "true") for key, value in self.rules.items() if value is not None)
-        (self.folder / "study.toml").write_text(f'timezone = "UTC"\nstart = {START.date()}\nend = {when(DAYS - 1).date()}\n[rules]\n{rules}\n')
+        rules = "\n".join(
+            f"{key} = {value!r}".replace("True", "true") for key, value in self.rules.items() if value is not None
+        )
+        (self.folder / "study.toml").write_text(
+            f'timezone = "UTC"\nstart = {START.date()}\nend = {when(DAYS - 1).date()}\n[rules]\n{rules}\n'
+        )
         return self.folder
 
     def judge(self, **settings):

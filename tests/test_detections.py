@@ -14,7 +14,9 @@ import telemfate
 from telemfate.study.water import Projection, Water
 
 GEOD = pyproj.Geod(ellps="WGS84")
-PINGS = st.lists(st.tuples(st.integers(0, 20_000), st.sampled_from("ABC"), st.sampled_from("xy")), min_size=1, max_size=40)
+PINGS = st.lists(
+    st.tuples(st.integers(0, 20_000), st.sampled_from("ABC"), st.sampled_from("xy")), min_size=1, max_size=40
+)
 
 
 def frame(pings):
@@ -24,15 +26,24 @@ def frame(pings):
 
 @given(PINGS)
 def test_false_flags_match_a_naive_twin(pings):
-    lone = [not any(j != i and other[1:] == ping[1:] and abs(other[0] - ping[0]) <= 3000 for j, other in enumerate(pings)) for i, ping in enumerate(pings)]
+    lone = [
+        not any(j != i and other[1:] == ping[1:] and abs(other[0] - ping[0]) <= 3000 for j, other in enumerate(pings))
+        for i, ping in enumerate(pings)
+    ]
     assert telemfate.flag_false_detections(frame(pings), lag_s=3000).tolist() == lone
 
 
 @given(PINGS)
 def test_residences_match_a_naive_twin(pings):
     rows = frame(pings).sort_values(["transmitter", "time"], kind="stable")
-    new = (rows.transmitter != rows.transmitter.shift()) | (rows.receiver != rows.receiver.shift()) | (rows.second.diff() > 2000)
-    twin = rows.groupby(new.cumsum()).agg(place=("receiver", "first"), start=("time", "min"), end=("time", "max"), n=("time", "size"))
+    new = (
+        (rows.transmitter != rows.transmitter.shift())
+        | (rows.receiver != rows.receiver.shift())
+        | (rows.second.diff() > 2000)
+    )
+    twin = rows.groupby(new.cumsum()).agg(
+        place=("receiver", "first"), start=("time", "min"), end=("time", "max"), n=("time", "size")
+    )
     ours = telemfate.residences(frame(pings), gap_s=2000, by="receiver").drop(columns="fish_id")
     assert ours.to_numpy().tolist() == twin.to_numpy().tolist()
 
@@ -45,11 +56,15 @@ def test_positions_match_a_naive_twin_anywhere_on_the_globe(pings, latitude, lon
     bins = [rows.transmitter, rows.time.dt.floor("h")]
     mean_east = ((east * rows["count"]).groupby(bins).sum() / rows["count"].groupby(bins).sum()).to_numpy()
     ours = telemfate.weighted_positions(rows)
-    assert GEOD.inv(ours.longitude.tolist(), ours.latitude.tolist(), list(longitude + mean_east), list(latitude + mean_east / 2))[2] == approx([0] * len(ours), abs=1)
+    assert GEOD.inv(
+        ours.longitude.tolist(), ours.latitude.tolist(), list(longitude + mean_east), list(latitude + mean_east / 2)
+    )[2] == approx([0] * len(ours), abs=1)
 
 
 def test_speed_is_distance_over_time():
-    rows = pd.DataFrame({"time": when([0.01, 0.01 + 3 / 24]), "fish_id": "a", "latitude": [60, 60], "longitude": [10, 10.1]})
+    rows = pd.DataFrame(
+        {"time": when([0.01, 0.01 + 3 / 24]), "fish_id": "a", "latitude": [60, 60], "longitude": [10, 10.1]}
+    )
     assert telemfate.weighted_positions(rows).speed_m_s[1] == approx(GEOD.inv(10, 60, 10.1, 60)[2] / 10_800, rel=1e-4)
 
 
@@ -69,13 +84,19 @@ def test_cleaning_matches_a_naive_twin(tmp_path_factory, downloads):
     def clock(second):
         return start + pd.to_timedelta(second, unit="s")
 
-    (folder / "tags.csv").write_text(f"fish_id,transmitter,release_time\nfirst,x,{clock(-90_000)}\nsecond,x,{clock(9000)}\n")
+    (folder / "tags.csv").write_text(
+        f"fish_id,transmitter,release_time\nfirst,x,{clock(-90_000)}\nsecond,x,{clock(9000)}\n"
+    )
     (folder / "manual.csv").write_text(f"time,transmitter,latitude,longitude\n{clock(1)},x,1,1\n")
     places = [("S1", "A", 0, 12_000), ("S2", "A", 12_000, 30_000), ("S3", "B", 6000, 30_000)]
-    (folder / "deployments.csv").write_text("station,receiver,start,end\n" + "".join(f"{s},{r},{clock(a)},{clock(b)}\n" for s, r, a, b in places))
+    (folder / "deployments.csv").write_text(
+        "station,receiver,start,end\n" + "".join(f"{s},{r},{clock(a)},{clock(b)}\n" for s, r, a, b in places)
+    )
     fine, coarse = set(), {}
     for number, (pings, rounded) in enumerate(downloads):
-        pings = [(second // 60 * 60 if rounded else second // 60 * 60 + 1 + second % 2, *rest) for second, *rest in pings * 2]
+        pings = [
+            (second // 60 * 60 if rounded else second // 60 * 60 + 1 + second % 2, *rest) for second, *rest in pings * 2
+        ]
         rows = pd.DataFrame(pings, columns=["time", "receiver", "transmitter"])
         rows.assign(time=clock(rows.time)).to_csv(folder / f"detections/{number}.csv", index=False)
         fine |= set() if rounded else set(pings)
@@ -121,14 +142,22 @@ def test_false_flags_match_glatos(shared, walleye, lag_s):
 
 @pytest.mark.parametrize(
     ("name", "by", "gap_s"),
-    [("array_inf", "glatos_array", None), ("array_7d", "glatos_array", 604_800), ("station_1h", "station", 3600), ("station_1h_filtered", "station", 3600)],
+    [
+        ("array_inf", "glatos_array", None),
+        ("array_7d", "glatos_array", 604_800),
+        ("station_1h", "station", 3600),
+        ("station_1h_filtered", "station", 3600),
+    ],
 )
 def test_residences_match_glatos(shared, walleye, name, by, gap_s):
     rows = walleye[~telemfate.flag_false_detections(walleye)] if "filtered" in name else walleye
     ours = telemfate.residences(rows, gap_s=gap_s, by=by)
     theirs = pd.read_csv(shared / f"peers/glatos/output_events_{name}.csv", dtype={"animal_id": str})
     ours[["start", "end"]] = ours[["start", "end"]].apply(lambda times: times.dt.strftime("%Y-%m-%d %H:%M:%S"))
-    assert ours.to_numpy().tolist() == theirs[["animal_id", "location", "first_detection", "last_detection", "num_detections"]].to_numpy().tolist()
+    assert (
+        ours.to_numpy().tolist()
+        == theirs[["animal_id", "location", "first_detection", "last_detection", "num_detections"]].to_numpy().tolist()
+    )
 
 
 @pytest.mark.parametrize("minutes", [60, 30])

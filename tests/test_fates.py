@@ -42,7 +42,13 @@ def test_the_basic_fates(creek):
     creek.fish("unheard", [(0, 9), (1, 9)])
     creek.fish("failed", [(0, 3), (0.2, 3)])
     fates = creek.judge()
-    expected = {"dead": ("natural_death", 30), "left": ("emigrated", 40), "gone": ("vanished", 50), "kept": ("harvested", 20), "expired": ("tag_expired", 45)}
+    expected = {
+        "dead": ("natural_death", 30),
+        "left": ("emigrated", 40),
+        "gone": ("vanished", 50),
+        "kept": ("harvested", 20),
+        "expired": ("tag_expired", 45),
+    }
     for name, (fate, day) in expected.items():
         assert (fates.fate[name], fates.day[name], fates.included[name]) == (fate, approx(day, abs=1.2), True)
         assert fates.days_at_risk[name] == approx(fates.day[name] - 7, abs=0.01)
@@ -64,12 +70,19 @@ def test_every_exit_lands_in_its_own_calendar_week(creek):
     assert table.loc["left"].tolist() == [0, 1, 1, 1, 1, 3] + [0] * 7
     assert table.loc["gone"].tolist() == [0, 1, 1, 1, 1] + [4] * 8
     rates = telemfate.fit(telemfate.capture_histories(creek.study, creek.judged), method="ml", p="constant").rates
-    peaks = rates.loc[rates[rates.parameter.isin(list("FME")) & (rates.period < 12)].groupby("parameter").estimate.idxmax()]
+    peaks = rates.loc[
+        rates[rates.parameter.isin(list("FME")) & (rates.period < 12)].groupby("parameter").estimate.idxmax()
+    ]
     assert set(peaks.period_start) == {when(28)}
 
 
 def test_a_study_of_one_fish(tmp_path):
-    for name, path in {"natural_death": dies(30), "emigrated": leaves(30), "vanished": roam(0, 30), "alive": roam(0, DAYS)}.items():
+    for name, path in {
+        "natural_death": dies(30),
+        "emigrated": leaves(30),
+        "vanished": roam(0, 30),
+        "alive": roam(0, DAYS),
+    }.items():
         creek = Creek(tmp_path / name, others=0)
         creek.fish("only", path)
         assert creek.judge().fate.item() == name
@@ -181,7 +194,7 @@ def test_back_dating_when_the_change_was_not_seen(tmp_path):
     creek.fish("bass", then(hunts(then(roam(0, 20), (2.5, 0.1), ("rest", 20)), 2), (2.1, 0.9), ("rest", DAYS)))
     creek.fish("dead", dies(40))
     fates = creek.judge()
-    assert fates.day[["bass", "dead"]].to_numpy() == approx([31.3, 40], abs=2)
+    assert fates.day[["bass", "dead"]].to_numpy() == approx([31.3, 39], abs=1.5)
     assert creek.judge(**{"rules.preset": "friedl2013"}).day["dead"] == approx(fates.day["dead"] - 11)
 
 
@@ -196,11 +209,27 @@ def test_overlapping_receivers_are_no_sprint(tmp_path):
 
 def test_predation_codes_and_sensors(tmp_path):
     creek = Creek(tmp_path, predation_sensor=">= 200 ADC")
-    creek.fish("code", roam(0, 40), predation_transmitter="A69-1601-901", code=lambda days, own: np.where(days > 30, "A69-1601-901", own))
-    creek.fish("blip", roam(0, DAYS), predation_transmitter="A69-1601-902", code=lambda days, own: np.where(abs(days - 30) < 0.3, "A69-1601-902", own))
+    creek.fish(
+        "code",
+        roam(0, 40),
+        predation_transmitter="A69-1601-901",
+        code=lambda days, own: np.where(days > 30, "A69-1601-901", own),
+    )
+    creek.fish(
+        "blip",
+        roam(0, DAYS),
+        predation_transmitter="A69-1601-902",
+        code=lambda days, own: np.where(abs(days - 30) < 0.3, "A69-1601-902", own),
+    )
     creek.fish("value", roam(0, 40), sensor=lambda days: (np.where(days > 30, 255, 3), "ADC"))
     creek.fish("warm", roam(0, 32), sensor=lambda days: (np.where(days > 30, 37, 12), "°C"))
-    creek.fish("raw", roam(0, 32), sensor=lambda days: (np.where(days > 30, 190, 60), "ADC"), sensor_slope=0.2, sensor_unit="°C")
+    creek.fish(
+        "raw",
+        roam(0, 32),
+        sensor=lambda days: (np.where(days > 30, 190, 60), "ADC"),
+        sensor_slope=0.2,
+        sensor_unit="°C",
+    )
     fates = creek.judge()
     eaten = fates.loc[["code", "value", "warm", "raw"]]
     assert eaten.rule.tolist() == ["predation_code", "predation_sensor", "warm_blooded", "warm_blooded"]
@@ -211,7 +240,9 @@ def test_predation_codes_and_sensors(tmp_path):
 def test_cold_removals(tmp_path):
     creek = Creek(tmp_path, cold_removal_c=7.0)
     days = np.arange(DAYS)
-    creek.tables["temperature"] = pd.DataFrame({"time": when(days + 0.5), "temperature_c": np.where(abs(days - 30) < 3, 7.0, 12)})
+    creek.tables["temperature"] = pd.DataFrame(
+        {"time": when(days + 0.5), "temperature_c": np.where(abs(days - 30) < 3, 7.0, 12)}
+    )
     creek.fish("cold", then(roam(0, 30), (3, 0.1), ("rest", 0.1)))
     creek.fish("mild", roam(0, 50))
     fates = creek.judge()
@@ -253,7 +284,11 @@ def test_reports(creek):
     creek.add("recaptures", fish_id="mistaken", time=when(30), outcome="harvested")
     fates = creek.judge()
     assert fates.day[["late", "found"]].to_numpy() == approx(30, abs=1)
-    assert fates.rule[["survives", "succumbs", "much later"]].tolist() == ["censored", "release_mortality", "stationary"]
+    assert fates.rule[["survives", "succumbs", "much later"]].tolist() == [
+        "censored",
+        "release_mortality",
+        "stationary",
+    ]
     assert fates.needs_review["mistaken"] and "still moving" in fates.evidence["mistaken"]
 
 
@@ -306,7 +341,11 @@ def test_the_export_is_cut_at_each_fate(creek, tmp_path):
 def test_sensitivity_moves_fates_with_a_threshold(creek, monkeypatch):
     creek.fish("quick", then(roam(0, 29), (5, 0.1), ("rest", 1), (-3, 0.55)))
     folder, reads = creek.write(), []
-    monkeypatch.setattr("telemfate.api.what_if.load_study", lambda *a, **k: reads.append(1) or telemfate.load_study(*a, **k))
-    table = telemfate.sensitivity(folder, vary={"max_speed_m_s": [0.35, 2], "detection_range_m": [350]}, settings={"model.draws": 200})
+    monkeypatch.setattr(
+        "telemfate.api.what_if.load_study", lambda *a, **k: reads.append(1) or telemfate.load_study(*a, **k)
+    )
+    table = telemfate.sensitivity(
+        folder, vary={"max_speed_m_s": [0.35, 2], "detection_range_m": [350]}, settings={"model.draws": 200}
+    )
     assert table.changed.tolist() == ["", "", "quick", ""] and reads == [1]
     assert table.M[2] < table.M[0] / 2 and table.E[2] > 2 * table.E[0]

@@ -23,14 +23,25 @@ from telemfate.study.settings import Model
 
 
 def bare(codes, **covariates):
-    table = pd.DataFrame(codes, columns=np.arange(codes.shape[1]) + 1).assign(**covariates).rename_axis("fish_id").reset_index()
+    table = (
+        pd.DataFrame(codes, columns=np.arange(codes.shape[1]) + 1)
+        .assign(**covariates)
+        .rename_axis("fish_id")
+        .reset_index()
+    )
     return as_histories(table, None, None, Model(), Findings())
 
 
 def log_likelihood(histories, F, M, E, p, reported=0.0, found=1.0, length=1.0):
     n = len(p)
     values = np.concatenate([F, [0], M, [0], E, [0], p, [reported, found]])
-    cells = np.column_stack([*(np.arange(n) + n * k for k in range(4)), np.full((n, 2), [4 * n, 4 * n + 1]), np.append(np.ones(n - 1) * length, 0)])
+    cells = np.column_stack(
+        [
+            *(np.arange(n) + n * k for k in range(4)),
+            np.full((n, 2), [4 * n, 4 * n + 1]),
+            np.append(np.ones(n - 1) * length, 0),
+        ]
+    )
     terms = collapse.find_terms(histories, np.zeros(len(histories.codes), int))
     return evaluate(collapse.likelihood(cells, terms, terms.counts.T @ histories.weight), values)[0]
 
@@ -73,7 +84,12 @@ def test_the_reference_log_likelihood(shared):
 @pytest.mark.parametrize("seed", range(8))
 def test_part_periods_and_unequal_periods_match_a_forward_algorithm(seed):
     h, rng = ragged(seed), np.random.default_rng(seed)
-    rates = (*rng.uniform(0.0001, 0.4, (3, 8)), rng.uniform(0.2, 0.95, 9), *rng.uniform(0.1, 0.9, 2), rng.uniform(0.5, 1.5, 8))
+    rates = (
+        *rng.uniform(0.0001, 0.4, (3, 8)),
+        rng.uniform(0.2, 0.95, 9),
+        *rng.uniform(0.1, 0.9, 2),
+        rng.uniform(0.5, 1.5, 8),
+    )
     twin = sum(np.log(forward(*row, *rates)) for row in zip(h.codes, h.start, h.until, h.cut_short))
     assert log_likelihood(h, *rates) == approx(twin, abs=1e-9)
 
@@ -107,9 +123,20 @@ def assert_posterior_gradient(posterior):
 )
 def test_telemetry_gradients(settings):
     h, rng = ragged(1), np.random.default_rng(2)
-    options = pd.DataFrame({"fish": np.minimum(np.arange(60) // 2, 10) + np.maximum(np.arange(60) - 20, 0), "probability": np.where(np.arange(60) < 20, 0.5, 1)})
+    options = pd.DataFrame(
+        {
+            "fish": np.minimum(np.arange(60) // 2, 10) + np.maximum(np.arange(60) - 20, 0),
+            "probability": np.where(np.arange(60) < 20, 0.5, 1),
+        }
+    )
     surveys = pd.DataFrame({"time": [0.5, 3.2, 6.0, 7.5], "year": [1, 1, 2, 2], "catch": [30, 12, 9, 7]})
-    h = replace(h, options=options, covariates=h.covariates.assign(size=rng.integers(0, 3, 60)), occasions=h.occasions.assign(temperature=rng.random(9)), catches=surveys)
+    h = replace(
+        h,
+        options=options,
+        covariates=h.covariates.assign(size=rng.integers(0, 3, 60)),
+        occasions=h.occasions.assign(temperature=rng.random(9)),
+        catches=surveys,
+    )
     telemetry = Telemetry(h, Model(**settings), Findings())
     structure = Structure(telemetry.model.method, telemetry.model.preset)
     assert_posterior_gradient(Posterior(structure, telemetry.likelihoods(structure, telemetry.build(structure))))
@@ -123,7 +150,11 @@ def test_catch_and_retention_gradients():
     assert_gradient(lambda values: evaluate(doubles, values), np.array([0.9, 0.3]))
 
 
-FISHING = {("harvested", "nets"): np.array([0.1, 0.2, 0.05, 0.1]), ("harvested", "rods"): np.full(4, 0.15), ("released", "rods"): np.array([0.2, 0.1, 0.1, 0.05])}
+FISHING = {
+    ("harvested", "nets"): np.array([0.1, 0.2, 0.05, 0.1]),
+    ("harvested", "rods"): np.full(4, 0.15),
+    ("released", "rods"): np.array([0.2, 0.1, 0.1, 0.05]),
+}
 TAGGING = {"reporting": {"nets": 0.3, "rods": 0.6}, "retention": 0.9, "shedding": 0.25, "survival": 0.8}
 YEARS = pd.to_datetime([str(year) for year in range(2001, 2006)])
 
@@ -131,12 +162,24 @@ YEARS = pd.to_datetime([str(year) for year in range(2001, 2006)])
 def tagged(count, rng, **settings):
     """Four years, with releases on a few days in the first two, as the tables that a user would give."""
     day = rng.choice([0, 200, 364, 500], count)
-    fish = pd.DataFrame({"tag_id": np.arange(count), "start": (day + 0.5) / 365, "tags": rng.choice([1, 2], count), "reward": rng.choice(["high", "standard"], count)})
+    fish = pd.DataFrame(
+        {
+            "tag_id": np.arange(count),
+            "start": (day + 0.5) / 365,
+            "tags": rng.choice([1, 2], count),
+            "reward": rng.choice(["high", "standard"], count),
+        }
+    )
     back = simulate_returns(rng, fish, FISHING, np.full(4, 0.3), **TAGGING)
     fish["release_time"] = YEARS[0] + pd.to_timedelta(day, unit="D")
     back["return_time"] = pd.to_datetime(np.interp(back.time, range(5), YEARS.as_unit("s").asi8), unit="s")
     model = Model(period="year", tagging_survival=0.8, **settings)
-    return read_returns(fish.drop(columns="start"), back[["tag_id", "return_time", "outcome", "sector", "tags_returned"]], model, Findings()), model
+    return read_returns(
+        fish.drop(columns="start"),
+        back[["tag_id", "return_time", "outcome", "sector", "tags_returned"]],
+        model,
+        Findings(),
+    ), model
 
 
 @pytest.mark.parametrize("mixing_days", [0, 60])
@@ -149,8 +192,14 @@ def test_cell_probabilities_match_a_fish_by_fish_simulation(mixing_days):
         values[places[0]] = FISHING[channel]
     values[returns.M] = 0.3
     for name, term, place, _ in returns.parameters:
-        values[place] = TAGGING["reporting"][term] if term else TAGGING["retention" if name == "tag_retention" else "shedding"]
-    cells = returns.cell_probabilities(values, by_tags=True).merge(data.returns.assign(channel=returns.channel), how="outer").fillna({"count": 0})
+        values[place] = (
+            TAGGING["reporting"][term] if term else TAGGING["retention" if name == "tag_retention" else "shedding"]
+        )
+    cells = (
+        returns.cell_probabilities(values, by_tags=True)
+        .merge(data.returns.assign(channel=returns.channel), how="outer")
+        .fillna({"count": 0})
+    )
     expected = cells.probability * data.cohorts["count"].to_numpy()[cells.cohort]
     large = expected > 5
     assert large.sum() > 200 and cells.probability.notna().all()
@@ -177,8 +226,16 @@ def test_doubt_widens_the_rates_and_keeps_its_share():
     """Half of 40 fish that ended at a gate left and half died: known, or a coin toss for each."""
     survivors, dead, gone = [[1] * 5] * 100, [[1, 1, 2, 0, 0]], [[1, 1, 3, 0, 0]]
     known = bare(np.array(survivors + (dead + gone) * 20))
-    options = pd.DataFrame({"fish": [*range(100), *np.repeat(range(100, 140), 2)], "probability": [1] * 100 + [0.8, 0.2] * 40})
+    options = pd.DataFrame(
+        {"fish": [*range(100), *np.repeat(range(100, 140), 2)], "probability": [1] * 100 + [0.8, 0.2] * 40}
+    )
     doubtful = replace(bare(np.array(survivors + (dead + gone + gone + dead) * 20)), options=options)
-    fits = [telemfate.fit(h, method="ml", M="constant", E="constant", F="constant", p="constant").totals.set_index("parameter").loc["M"].iloc[0] for h in (known, doubtful)]
+    fits = [
+        telemfate.fit(h, method="ml", M="constant", E="constant", F="constant", p="constant")
+        .totals.set_index("parameter")
+        .loc["M"]
+        .iloc[0]
+        for h in (known, doubtful)
+    ]
     assert fits[1].estimate == approx(fits[0].estimate, rel=0.01)
     assert fits[1].sd > 1.2 * fits[0].sd

@@ -16,11 +16,18 @@ CONSTANT = dict.fromkeys("FMEp", "constant")
 
 
 def table(codes, **covariates):
-    return pd.DataFrame(codes, columns=np.arange(codes.shape[1]) + 1).assign(**covariates).rename_axis("fish_id").reset_index()
+    return (
+        pd.DataFrame(codes, columns=np.arange(codes.shape[1]) + 1)
+        .assign(**covariates)
+        .rename_axis("fish_id")
+        .reset_index()
+    )
 
 
 def simulated(fish=300, periods=12, seed=0, **rates):
-    return simulate_codes(np.random.default_rng(seed), np.zeros(fish, int), periods, **{"F": 0.03, "M": 0.02, "E": 0.04, "p": 0.8} | rates)
+    return simulate_codes(
+        np.random.default_rng(seed), np.zeros(fish, int), periods, **{"F": 0.03, "M": 0.02, "E": 0.04, "p": 0.8} | rates
+    )
 
 
 def rate(fit, name):
@@ -38,7 +45,9 @@ def kinds(fit):
 @pytest.mark.parametrize(("preset", "name"), [("ellis2014", "uniform"), ("ellis2017", "log-uniform")])
 def test_presets_match_jags(shared, preset, name):
     fit = telemfate.fit(shared / "oracle/multistate/histories.csv", preset=preset, draws=5000)
-    both = fit.rates.merge(pd.read_csv(shared / f"oracle/multistate/jags_{name}.csv"), on=["parameter", "period"], suffixes=("", "_jags"))
+    both = fit.rates.merge(
+        pd.read_csv(shared / f"oracle/multistate/jags_{name}.csv"), on=["parameter", "period"], suffixes=("", "_jags")
+    )
     assert len(both) == 120
     assert (abs(both["mean"] - both.mean_jags) / both.sd_jags).max() < 0.1
     assert (abs(both.estimate - both["median"]) / both.sd_jags).max() < 0.1
@@ -46,10 +55,14 @@ def test_presets_match_jags(shared, preset, name):
 
 def test_the_sampler_recovers_an_exact_posterior():
     codes = np.array([[1, 1, 1]] * 30 + [[1, 2, 0]] * 2)
-    found = rate(telemfate.fit(table(codes), likelihood="known_fate", unseen_loss="unknown", M="constant", draws=10_000), "Z").iloc[0]
+    found = rate(
+        telemfate.fit(table(codes), likelihood="known_fate", unseen_loss="unknown", M="constant", draws=10_000), "Z"
+    ).iloc[0]
     grid = np.geomspace(1e-6, 1, 20_000)
     mass = np.cumsum(grid**0.5 * np.exp(-61 * grid) * np.expm1(-grid) ** 2)
-    assert [found.lower, found.estimate, found.upper] == approx(np.interp([0.025, 0.5, 0.975], mass / mass[-1], grid), rel=0.04)
+    assert [found.lower, found.estimate, found.upper] == approx(
+        np.interp([0.025, 0.5, 0.975], mass / mass[-1], grid), rel=0.04
+    )
 
 
 def test_diagnostics_agree_with_arviz():
@@ -87,15 +100,28 @@ def test_known_fate_spot(shared):
 
 def test_survey_catches_sharpen_the_known_fate_model():
     codes = table(simulated(30, 40, F=0, M=0.01, E=0.03, p=1))
-    catches = pd.DataFrame({"period": np.arange(1, 41, 4)}).assign(catch=lambda rows: np.round(900 * np.exp(-0.04 * rows.period)))
+    catches = pd.DataFrame({"period": np.arange(1, 41, 4)}).assign(
+        catch=lambda rows: np.round(900 * np.exp(-0.04 * rows.period))
+    )
     alone, both = (telemfate.fit(codes, preset="friedl2013", catches=surveys) for surveys in (None, catches))
     loss = [fit.draws["total_M"] + fit.draws["total_E"] for fit in (alone, both)]
     assert loss[1].mean() == approx(1.6, rel=0.03) and loss[1].std() < loss[0].std() / 3
 
 
 def test_hightowers_striped_bass(shared):
-    blocks = pd.DataFrame({"period": range(1, 28), "block": [f"b{n}" for n in np.searchsorted([4, 7, 11, 14, 17, 20, 24], range(1, 28), "right")]})
-    fit = telemfate.fit(shared / "peers/fishmethods/input_capture_histories.csv", covariates=blocks, preset="hightower2001", F="~ block", method="ml")
+    blocks = pd.DataFrame(
+        {
+            "period": range(1, 28),
+            "block": [f"b{n}" for n in np.searchsorted([4, 7, 11, 14, 17, 20, 24], range(1, 28), "right")],
+        }
+    )
+    fit = telemfate.fit(
+        shared / "peers/fishmethods/input_capture_histories.csv",
+        covariates=blocks,
+        preset="hightower2001",
+        F="~ block",
+        method="ml",
+    )
     assert rate(fit, "M").estimate[0] == approx(0.0131, abs=0.0053)
     assert fit.statistics["parameters"] == 35
 
@@ -114,7 +140,10 @@ def test_the_temperature_model_recovers_its_coefficients(method):
 
 def test_fish_covariates_and_results_by_group():
     species = np.repeat(["bass", "=drum"], 600)
-    fit = telemfate.fit(table(simulated(1200, M=np.where(species == "bass", 0.02, 0.08)[:, None]), species=species), **CONSTANT | {"M": "~ species"})
+    fit = telemfate.fit(
+        table(simulated(1200, M=np.where(species == "bass", 0.02, 0.08)[:, None]), species=species),
+        **CONSTANT | {"M": "~ species"},
+    )
     groups = fit.by_group.query("parameter == 'M' and period == '1'").set_index("group").estimate
     assert groups[["species=bass", "species==drum"]].tolist() == approx([0.02, 0.08], rel=0.2)
     assert rate(fit, "M").estimate[0] == approx(groups.mean(), rel=0.02)
@@ -148,7 +177,16 @@ def test_a_profile_with_nuisance_parameters_matches_a_constrained_search():
     fit = telemfate.fit(table(simulated(40, 5, p=0.5)), method="ml", F="constant", p="constant", E="constant")
     posterior, places = fit._parts.posterior, fit._parts.cells[:-1, 1].astype(int)
     region = {"type": "ineq", "fun": lambda theta: posterior(theta)[0] - fit.statistics["log_likelihood"] + 1.920729}
-    limits = [side * optimize.minimize(lambda theta, s=side: s * posterior.values(theta)[0][places].sum(), posterior.start, constraints=region, tol=1e-10).fun for side in (1, -1)]
+    limits = [
+        side
+        * optimize.minimize(
+            lambda theta, s=side: s * posterior.values(theta)[0][places].sum(),
+            posterior.start,
+            constraints=region,
+            tol=1e-10,
+        ).fun
+        for side in (1, -1)
+    ]
     assert [total(fit, "M").lower, total(fit, "M").upper] == approx(limits, rel=0.01)
 
 
@@ -165,7 +203,10 @@ def test_compare_finds_the_true_model():
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
 def test_the_check_of_fit_passes_a_true_model_and_fails_a_false_one(method):
-    true, false = (telemfate.fit(table(simulated(M=M)), method=method, check_fit=True, **CONSTANT) for M in (0.02, np.where(np.arange(12) == 5, 0.4, 0.02)))
+    true, false = (
+        telemfate.fit(table(simulated(M=M)), method=method, check_fit=True, **CONSTANT)
+        for M in (0.02, np.where(np.arange(12) == 5, 0.4, 0.02))
+    )
     assert true.statistics["check"]["p_value"] > 0.05 and errors.PoorFitWarning not in kinds(true)
     assert false.statistics["check"]["c_hat"] > 1.5 and errors.PoorFitWarning in kinds(false)
 
@@ -185,7 +226,13 @@ def test_the_same_seed_gives_the_same_numbers_on_any_number_of_threads(monkeypat
 
 @pytest.mark.parametrize(
     ("formula", "complaint"),
-    [("~ sise", "Did you mean 'size'"), ("~ I(__import__('os').getpid())", "may not do"), ("~ size + I(2 * size)", "repeats"), ("~ (", "not a formula"), ("~ gappy", "missing for fish")],
+    [
+        ("~ sise", "Did you mean 'size'"),
+        ("~ I(__import__('os').getpid())", "may not do"),
+        ("~ size + I(2 * size)", "repeats"),
+        ("~ (", "not a formula"),
+        ("~ gappy", "missing for fish"),
+    ],
 )
 def test_bad_formulas(formula, complaint):
     with pytest.raises(telemfate.InputError, match=complaint):
@@ -226,7 +273,10 @@ def test_a_runs_histories_can_be_fitted_again(example, tmp_path):
 
 
 def test_power_improves_with_tags():
-    few, many = (telemfate.power(tags=tags, periods=10, F=0.03, M=0.02, E=0.02, replicates=60).set_index("parameter") for tags in (40, 640))
+    few, many = (
+        telemfate.power(tags=tags, periods=10, F=0.03, M=0.02, E=0.02, replicates=60).set_index("parameter")
+        for tags in (40, 640)
+    )
     assert (few.interval_width / many.interval_width).to_numpy() == approx(4, rel=0.2)
     assert many.coverage.min() > 0.85 and (many.bias.abs() < 0.1 * many.truth).all()
 
@@ -236,7 +286,14 @@ def spells():
     rng = np.random.default_rng(1)
     start = rng.integers(0, 30, 200)
     endings = rng.choice(["alive", "natural_death", "harvested", "emigrated"], 200)
-    return pd.DataFrame({"start": start, "end": start + rng.integers(1, 60, 200), "ending": endings, "sex": rng.choice(list("fmu"), 200)})
+    return pd.DataFrame(
+        {
+            "start": start,
+            "end": start + rng.integers(1, 60, 200),
+            "ending": endings,
+            "sex": rng.choice(list("fmu"), 200),
+        }
+    )
 
 
 def test_survival_agrees_with_lifelines(spells):
@@ -245,12 +302,18 @@ def test_survival_agrees_with_lifelines(spells):
     ours = telemfate.kaplan_meier(spells).set_index("time")[1:]
     theirs = lifelines.KaplanMeierFitter().fit(spells.end, died, entry=spells.start)
     assert ours.survival.to_numpy() == approx(theirs.survival_function_.loc[ours.index].to_numpy().ravel())
-    assert ours[["lower", "upper"]].to_numpy() == approx(theirs.confidence_interval_.loc[ours.index].to_numpy(), abs=1e-6)
+    assert ours[["lower", "upper"]].to_numpy() == approx(
+        theirs.confidence_interval_.loc[ours.index].to_numpy(), abs=1e-6
+    )
     test = lifelines.statistics.multivariate_logrank_test(spells.end, spells.sex, died)
-    assert telemfate.log_rank(spells.assign(start=0), "sex") == approx({"chi_squared": test.test_statistic, "df": 2, "p_value": test.p_value})
+    assert telemfate.log_rank(spells.assign(start=0), "sex") == approx(
+        {"chi_squared": test.test_statistic, "df": 2, "p_value": test.p_value}
+    )
 
 
 def test_cumulative_incidence_is_a_plain_share_when_nobody_is_censored(spells):
     spells = spells[spells.ending != "alive"].assign(start=0)
     last = telemfate.cumulative_incidence(spells).iloc[-1]
-    assert last[["emigrated", "harvested"]].tolist() == approx([(spells.ending == name).mean() for name in ("emigrated", "harvested")])
+    assert last[["emigrated", "harvested"]].tolist() == approx(
+        [(spells.ending == name).mean() for name in ("emigrated", "harvested")]
+    )

@@ -20,7 +20,8 @@ from telemfate.readers import limits, pieces
 EXPECTED = REFERENCE / "samples/expected.json"
 SAMPLES = json.loads(EXPECTED.read_text())["files"] if EXPECTED.exists() else [{"file": "none"}]
 VUE = (
-    "Date and Time (UTC),Receiver,Transmitter,Transmitter Name,Transmitter Serial,Sensor Value,Sensor Unit,Station Name\n"
+    "Date and Time (UTC),Receiver,Transmitter,Transmitter Name,Transmitter Serial,Sensor Value,Sensor "
+    "Unit,Station Name\n"
     "2021-03-04 13:05:07,VR2W-1001,A69-1601-11,,,12.5,°C,Côte\n"
     "2021-03-25 00:00:00,VR2W-1001,A69-1601-2,,,,,Côte\n"
     "2021-03-26 01:02:03,VR2W-1001,A69-1601-11,,,7.25,°C,Côte\n"
@@ -49,20 +50,32 @@ def test_real_samples(shared, sample):
         with pytest.raises(telemfate.InputError, match="timezone"):
             telemfate.read(path)
     table = telemfate.read(path, timezone="UTC" if "first_as_written" in truth or sample["format"] == "vr100" else None)
-    parts = [(table[table.file.str.contains(name)], one) for name, one in truth["sheets"].items()] if "sheets" in truth else [(table, truth)]
+    parts = (
+        [(table[table.file.str.contains(name)], one) for name, one in truth["sheets"].items()]
+        if "sheets" in truth
+        else [(table, truth)]
+    )
     for rows, truth in parts:
         assert len(rows) == truth["rows"]
         for name in ("transmitter", "receiver"):
             if truth.get(f"{name}s") and len(rows):
                 assert rows[name].nunique() == truth[f"{name}s"]
         if first := truth.get("first_utc") or truth.get("first_as_written"):
-            time = rows.filter(["time", "release_time", "activation_time", "start", "end"]).dropna(axis=1, how="all").iloc[:, 0]
+            time = (
+                rows.filter(["time", "release_time", "activation_time", "start", "end"])
+                .dropna(axis=1, how="all")
+                .iloc[:, 0]
+            )
             time = time.dt.floor("s") if sample["format"] == "lotek" else time
-            assert [time.min(), time.max()] == list(pd.to_datetime([first, truth.get("last_utc") or truth["last_as_written"]], utc=True, format="ISO8601"))
+            assert [time.min(), time.max()] == list(
+                pd.to_datetime([first, truth.get("last_utc") or truth["last_as_written"]], utc=True, format="ISO8601")
+            )
         if "rows_with_sensor_value" in truth:
             assert rows.get("sensor_value", pd.Series()).count() == truth["rows_with_sensor_value"]
         if "min_c" in truth:
-            assert (rows.temperature_c.min(), rows.temperature_c.max()) == approx((truth["min_c"], truth["max_c"]), abs=0.001)
+            assert (rows.temperature_c.min(), rows.temperature_c.max()) == approx(
+                (truth["min_c"], truth["max_c"]), abs=0.001
+            )
 
 
 def dated(spelling):
@@ -105,10 +118,16 @@ SAVED_AGAIN = {
     "dotted": lambda: dated("%d.%m.%Y %H:%M:%S"),
     "month names": lambda: dated("%d-%b-%y %H:%M:%S"),
     "long": lambda: dated("%A, %B %d, %Y %H:%M:%S"),
-    "iso with an offset": lambda: ROWS.assign(**{STAMP: ROWS[STAMP].dt.tz_localize("UTC").dt.tz_convert("Asia/Kolkata")}).to_csv(index=False),
-    "offset in the header": lambda: ROWS.assign(**{STAMP: ROWS[STAMP] - pd.Timedelta("4h")}).to_csv(index=False).replace("UTC", "UTC-04:00"),
+    "iso with an offset": lambda: ROWS.assign(
+        **{STAMP: ROWS[STAMP].dt.tz_localize("UTC").dt.tz_convert("Asia/Kolkata")}
+    ).to_csv(index=False),
+    "offset in the header": lambda: (
+        ROWS.assign(**{STAMP: ROWS[STAMP] - pd.Timedelta("4h")}).to_csv(index=False).replace("UTC", "UTC-04:00")
+    ),
     "bare midnight": lambda: VUE.replace(" 00:00:00", ""),
-    "day numbers": lambda: ROWS.assign(**{STAMP: (ROWS[STAMP] - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D")}).to_csv(index=False),
+    "day numbers": lambda: ROWS.assign(
+        **{STAMP: (ROWS[STAMP] - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D")}
+    ).to_csv(index=False),
     "gzip": lambda: gzip.compress(VUE.encode()),
     "zip": lambda: zipped(export_csv=VUE, notes_txt="About these data"),
     "parquet": lambda: ROWS.to_parquet(),
@@ -119,7 +138,11 @@ SAVED_AGAIN = {
 @pytest.mark.parametrize("way", SAVED_AGAIN)
 def test_a_file_saved_again_reads_the_same(read, way):
     clean = read(VUE)
-    assert clean.time[0] == pd.Timestamp("2021-03-04 13:05:07Z") and clean.sensor_value[2] == 7.25 and clean.station[1] == "Côte"
+    assert (
+        clean.time[0] == pd.Timestamp("2021-03-04 13:05:07Z")
+        and clean.sensor_value[2] == 7.25
+        and clean.station[1] == "Côte"
+    )
     pd.testing.assert_frame_equal(read(SAVED_AGAIN[way]()), clean)
 
 
@@ -135,14 +158,20 @@ def test_day_and_month_are_never_guessed(read):
 @pytest.mark.parametrize("step", [1, -1])
 def test_a_log_through_the_end_of_summer_time(read, step):
     times = pd.date_range("2021-11-07 04:10Z", periods=12, freq="25min")[::step]
-    text = pd.DataFrame({"time": times.tz_convert("America/New_York").tz_localize(None), "receiver": 1, "transmitter": 2}).to_csv(index=False)
+    text = pd.DataFrame(
+        {"time": times.tz_convert("America/New_York").tz_localize(None), "receiver": 1, "transmitter": 2}
+    ).to_csv(index=False)
     assert read(text, timezone="America/New_York").time.tolist() == list(times)
 
 
-@pytest.mark.parametrize(("local", "utc"), [("2021-11-07 01:30", "2021-11-07 05:30Z"), ("2021-03-14 02:30", "2021-03-14 07:30Z")])
+@pytest.mark.parametrize(
+    ("local", "utc"), [("2021-11-07 01:30", "2021-11-07 05:30Z"), ("2021-03-14 02:30", "2021-03-14 07:30Z")]
+)
 def test_a_lone_time_at_a_clock_change_is_mentioned(read, local, utc):
     with pytest.warns(DataWarning, match="daylight-saving"):
-        assert read(f"time,receiver,transmitter\n{local},1,2\n", timezone="America/New_York").time[0] == pd.Timestamp(utc)
+        assert read(f"time,receiver,transmitter\n{local},1,2\n", timezone="America/New_York").time[0] == pd.Timestamp(
+            utc
+        )
 
 
 @pytest.mark.parametrize("cut", [1, 12, 25])
@@ -155,7 +184,11 @@ def test_a_download_cut_off_in_mid_row(read, cut):
 def test_bad_cells_are_all_named(read):
     with pytest.raises(telemfate.InputError) as caught:
         read(VUE.replace("03-25", "02-30").replace("12.5", "warm") + "\n2021-04-01 00:00:00,VR2W-1001,\n")
-    assert {(problem.row, problem.value) for problem in caught.value.problems} == {(2, "warm"), (3, "2021-02-30 00:00:00"), (6, None)}
+    assert {(problem.row, problem.value) for problem in caught.value.problems} == {
+        (2, "warm"),
+        (3, "2021-02-30 00:00:00"),
+        (6, None),
+    }
 
 
 @pytest.mark.parametrize(
@@ -192,14 +225,27 @@ def test_a_huge_file_read_in_pieces_is_the_same(tmp_path, monkeypatch):
 def test_fathom_and_vue_exports_of_one_download_are_one(shared, tmp_path):
     (tmp_path / "detections").mkdir()
     for folder in ("vue", "fathom"):
-        (tmp_path / f"detections/{folder}.csv").write_bytes((shared / f"samples/{folder}/VR2Tx_480026_20211004_1.csv").read_bytes())
+        (tmp_path / f"detections/{folder}.csv").write_bytes(
+            (shared / f"samples/{folder}/VR2Tx_480026_20211004_1.csv").read_bytes()
+        )
     (tmp_path / "tags.csv").write_text("fish_id,transmitter,release_time\na,62027,2021-09-01\n")
     ledger = telemfate.summarise_movement(telemfate.load_study(tmp_path)).ledger["detections"]
     assert ledger["set_aside"]["repeat"] == 2037 and ledger["set_aside"]["a receiver's own beacon"] > 300
 
 
-OWN_FILES = [*sorted((ROOT / "receivers/detections").glob("*.csv"))[:4], ROOT / "receivers/tags.csv", ROOT / "receivers/deployments.csv"]
-DAMAGE = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 30), st.sampled_from([b"", b",", b'"', b"\n", b"\r", b"\x00", b"\xff", b";", b"-", b"9999", b"1e999", b"NA"])), max_size=5)
+OWN_FILES = [
+    *sorted((ROOT / "receivers/detections").glob("*.csv"))[:4],
+    ROOT / "receivers/tags.csv",
+    ROOT / "receivers/deployments.csv",
+]
+DAMAGE = st.lists(
+    st.tuples(
+        st.floats(0, 1),
+        st.integers(0, 30),
+        st.sampled_from([b"", b",", b'"', b"\n", b"\r", b"\x00", b"\xff", b";", b"-", b"9999", b"1e999", b"NA"]),
+    ),
+    max_size=5,
+)
 
 
 def damaged(data, damage):

@@ -13,17 +13,28 @@ NOTE = '=seen, "alive" <i>really</i>'
 
 @pytest.fixture(scope="module")
 def chromium():
-    return shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome") or pytest.skip("no Chromium")
+    return (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+        or pytest.skip("no Chromium")
+    )
 
 
 @pytest.fixture
 def page(chromium):
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic", "--disable-background-networking", "--disable-component-update"])
+        browser = playwright.chromium.launch(
+            executable_path=chromium,
+            args=["--disable-quic", "--disable-background-networking", "--disable-component-update"],
+        )
         page, trouble = browser.new_context(offline=True).new_page(), []
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
         page.on("pageerror", trouble.append)
-        page.on("request", lambda request: request.url.startswith(("file:", "blob:", "data:")) or trouble.append(request.url))
+        page.on(
+            "request",
+            lambda request: request.url.startswith(("file:", "blob:", "data:")) or trouble.append(request.url),
+        )
         yield page
         browser.close()
     assert not trouble
@@ -37,7 +48,9 @@ def open_report(page, study):
 def test_a_biologist_reviews_a_fish_and_the_next_run_honours_her_call(example, page):
     for name in ("tags.csv", "recaptures.csv"):
         (example / name).write_text((example / name).read_text().replace("F002", MARKUP))
-    (example / "overrides.csv").write_text("fish_id,fate,fate_time,note\nF001,emigrated,2023-06-10 01:02:03,an earlier call\n")
+    (example / "overrides.csv").write_text(
+        "fish_id,fate,fate_time,note\nF001,emigrated,2023-06-10 01:02:03,an earlier call\n"
+    )
     first = telemfate.run(example, settings={"model.draws": 100, "model.M": "~ temperature"}).fates.set_index("fish_id")
     open_report(page, example)
     assert page.locator("[data-figure] .main-svg").count() >= 8 * 2
@@ -59,7 +72,11 @@ def test_a_biologist_reviews_a_fish_and_the_next_run_honours_her_call(example, p
     download.value.save_as(example / "overrides.csv")
 
     second = telemfate.run(example, settings={"model.draws": 100}).fates.set_index("fish_id")
-    assert (second.fate[MARKUP], second.rule[MARKUP], str(second.fate_time[MARKUP])) == ("predation", "override", "2023-04-20 06:30:00+00:00")
+    assert (second.fate[MARKUP], second.rule[MARKUP], str(second.fate_time[MARKUP])) == (
+        "predation",
+        "override",
+        "2023-04-20 06:30:00+00:00",
+    )
     assert second.loc["F001", ["fate", "fate_time"]].equals(first.loc["F001", ["fate", "fate_time"]])
     open_report(page, example)
     page.fill("#search", "onerror")
@@ -72,7 +89,15 @@ def test_a_biologist_reviews_a_fish_and_the_next_run_honours_her_call(example, p
 
 
 def test_each_figure_is_a_function(example_results):
-    names = ["plot_rates", "plot_survival", "plot_relocations", "plot_map", "plot_coverage", "plot_speed_and_spread", "plot_exit_speeds"]
+    names = [
+        "plot_rates",
+        "plot_survival",
+        "plot_relocations",
+        "plot_map",
+        "plot_coverage",
+        "plot_speed_and_spread",
+        "plot_exit_speeds",
+    ]
     figures = [getattr(report, name)(example_results) for name in names]
     figures += [plot(example_results, "F001") for plot in (report.plot_fish, report.plot_track)]
     assert all(figure.data for figure in figures)
@@ -83,4 +108,7 @@ def test_each_figure_is_a_function(example_results):
 def test_figures_save_as_svg_and_png(example_results, chromium, tmp_path):
     for name in ("rates.svg", "rates.png"):
         report.save(report.plot_rates(example_results), tmp_path / name)
-    assert "Fish at risk" in (tmp_path / "rates.svg").read_text("utf-8") and (tmp_path / "rates.png").read_bytes()[1:4] == b"PNG"
+    assert (
+        "Fish at risk" in (tmp_path / "rates.svg").read_text("utf-8")
+        and (tmp_path / "rates.png").read_bytes()[1:4] == b"PNG"
+    )

@@ -21,22 +21,60 @@ QUICK = {"model.draws": 50}
 
 
 def snapshot(folder, *left_out):
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name not in left_out}
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file() and path.name not in left_out
+    }
 
 
 def test_run_writes_the_promised_files_and_touches_no_input(example, command):
     inputs = snapshot(example)
-    done = command("run", example, "--set", "rules.probation_days=3", "--set", "model.M=constant", "--set", "model.survival_by=fish_id")
+    done = command(
+        "run",
+        example,
+        "--set",
+        "rules.probation_days=3",
+        "--set",
+        "model.M=constant",
+        "--set",
+        "model.survival_by=fish_id",
+    )
     assert done.exit_code == 0 and "report.html" in done.stdout and "Warning" not in done.stdout
     assert {name: content for name, content in snapshot(example).items() if not name.startswith("results/")} == inputs
     out = example / "results"
     fates, rates, totals = (pd.read_csv(out / f"{name}.csv") for name in ("fates", "rates", "totals"))
-    assert list(fates)[:9] == ["fish_id", "fate", "fate_time", "rule", "probability", "needs_review", "included", "days_at_risk", "evidence"]
-    assert list(rates)[:12] == ["parameter", "period", "period_start", "period_end", "estimate", "mean", "sd", "lower", "upper", "at_risk", "ess", "rhat"]
+    assert list(fates)[:9] == [
+        "fish_id",
+        "fate",
+        "fate_time",
+        "rule",
+        "probability",
+        "needs_review",
+        "included",
+        "days_at_risk",
+        "evidence",
+    ]
+    assert list(rates)[:12] == [
+        "parameter",
+        "period",
+        "period_start",
+        "period_end",
+        "estimate",
+        "mean",
+        "sd",
+        "lower",
+        "upper",
+        "at_risk",
+        "ess",
+        "rhat",
+    ]
     means = rates.pivot(index="period", columns="parameter", values="mean")
     assert means.notna().all(axis=None) and len(means) == 10 and rates.period_end[0] == "2023-04-09"
     assert means.Z.to_numpy() == approx(means.F + means.M, rel=1e-5)
-    assert totals.query("parameter == 'F'")["mean"].tolist() == approx([means.F.sum(), means.F.sum() * 365.25 / 70], rel=1e-5)
+    assert totals.query("parameter == 'F'")["mean"].tolist() == approx(
+        [means.F.sum(), means.F.sum() * 365.25 / 70], rel=1e-5
+    )
     tracks = geopandas.read_parquet(out / "tracks.parquet")
     assert tracks.geometry.y.equals(tracks.latitude.rename(None)) and tracks.crs.equals("OGC:CRS84")
     about = json.loads((out / "run.json").read_text())
@@ -68,7 +106,10 @@ def test_init_then_check(tmp_path, command):
     done = command("check", tmp_path)
     assert done.exit_code == 2 and "tags.csv: is missing or has no fish" in done.stderr and not done.stdout
     toml = tmp_path / "study.toml"
-    toml.write_text("\n".join(line.removeprefix("# ") if " = " in line else line for line in toml.read_text("utf-8").splitlines()), "utf-8")
+    toml.write_text(
+        "\n".join(line.removeprefix("# ") if " = " in line else line for line in toml.read_text("utf-8").splitlines()),
+        "utf-8",
+    )
     with (tmp_path / "tags.csv").open("a") as tags, (tmp_path / "manual.csv").open("a") as manual:
         tags.write("a,1,2021-11-09\n")
         manual.write("2021-12-09,1,35,-76\n")
@@ -78,16 +119,24 @@ def test_init_then_check(tmp_path, command):
 
 def test_the_other_commands(example, command, tmp_path):
     done = command("read", *sorted(example.glob("detections/VR2W*"))[:2])
-    assert done.stdout.startswith("time,receiver,transmitter") and done.stdout.splitlines()[1].split(",")[0].endswith("Z")
+    assert done.stdout.startswith("time,receiver,transmitter") and done.stdout.splitlines()[1].split(",")[0].endswith(
+        "Z"
+    )
     assert "M by period" in command("compare", example, "--out", tmp_path / "models").stdout
     assert "0.35" in command("sensitivity", example, "--vary", "max_speed_m_s=0.35", "--set", "model.draws=50").stdout
-    assert "coverage" in command("power", "--tags", 30, "--periods", 5, "--F", 0.1, "--M", 0.1, "--replicates", 3).stdout
+    assert (
+        "coverage" in command("power", "--tags", 30, "--periods", 5, "--F", 0.1, "--M", 0.1, "--replicates", 3).stdout
+    )
     command("export", example, "--out", tmp_path / "study.gpkg")
     assert len(geopandas.read_file(tmp_path / "study.gpkg", layer="fates")) == 20
     command("run", example, "--no-report")
     assert "per year" in command("fit", example / "results/histories.csv", "--out", tmp_path / "fit").stdout
-    (tmp_path / "ages.csv").write_text("age,selectivity,M,catch_weight,spawning_weight,mature\n1,0.5,0.4,1,1,0\n2,1,0.3,2,2,1\n")
-    done = command("stock", tmp_path / "ages.csv", "--results", example / "results", "--last-age", 9, "--set", "stock.weight_g=70")
+    (tmp_path / "ages.csv").write_text(
+        "age,selectivity,M,catch_weight,spawning_weight,mature\n1,0.5,0.4,1,1,0\n2,1,0.3,2,2,1\n"
+    )
+    done = command(
+        "stock", tmp_path / "ages.csv", "--results", example / "results", "--last-age", 9, "--set", "stock.weight_g=70"
+    )
     assert "F_upper" in done.stdout and "Lorenzen" in done.stdout and "stretched over a year" in done.stderr
 
 
@@ -120,7 +169,13 @@ def test_only_our_own_files_are_replaced(example, tmp_path):
         telemfate.run(example, out=tmp_path)
 
 
-@pytest.mark.parametrize(("fault", "raised"), [(OSError(errno.ENOSPC, "No space left on device"), telemfate.InputError), (KeyboardInterrupt(), KeyboardInterrupt)])
+@pytest.mark.parametrize(
+    ("fault", "raised"),
+    [
+        (OSError(errno.ENOSPC, "No space left on device"), telemfate.InputError),
+        (KeyboardInterrupt(), KeyboardInterrupt),
+    ],
+)
 def test_a_failed_run_leaves_the_earlier_results_whole(example, monkeypatch, fault, raised):
     telemfate.run(example, settings=QUICK)
     before = snapshot(example)
@@ -219,11 +274,18 @@ def test_results_are_the_same_on_a_cluster_that_loses_a_worker(example, tmp_path
     distributed = pytest.importorskip("distributed")
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent))
     plan = {"tags": 30, "periods": 5, "F": 0.1, "M": 0.1, "replicates": 4}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster, distributed.Client(cluster) as client:
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         client.register_plugin(type("Plugin", (DiesOnce, distributed.WorkerPlugin), {})(str(tmp_path / "died")))
         address = cluster.scheduler_address
         assert results_of(example, tmp_path / "cluster", scheduler=address) == results_of(example, tmp_path / "here")
         assert (tmp_path / "died").exists()
         assert telemfate.power(**plan, scheduler=address).equals(telemfate.power(**plan))
         options = {"vary": {"probation_days": [3]}, "settings": QUICK}
-        assert telemfate.sensitivity(example, scheduler=address, **options).equals(telemfate.sensitivity(example, **options))
+        assert telemfate.sensitivity(example, scheduler=address, **options).equals(
+            telemfate.sensitivity(example, **options)
+        )

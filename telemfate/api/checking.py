@@ -23,6 +23,12 @@ def check(folder: str | Path, *, settings: Mapping[str, Any] | None = None) -> p
     movement = summarise_movement(study)
     ledger = movement.ledger["detections"]
     heard = sum(len(trace.hearings) > 0 or fish in set(study.fixes.fish) for fish, trace in enumerate(movement.traces))
-    counts = f"{heard} of {len(study.tags)} fish heard; {ledger['used']:,} of {ledger['rows_read']:,} rows used, and {len(study.fixes):,} manual fixes."
+    counts = (
+        f"{heard} of {len(study.tags)} fish heard; {ledger['used']:,} of {ledger['rows_read']:,} rows used, and "
+        f"{len(study.fixes):,} manual fixes."
+    )
     emit(study.warnings + movement.warnings)
-    return pd.DataFrame([("Detections", True, counts), *(limit[:3] for limit in limits(study))], columns=["topic", "available", "detail"])
+    return pd.DataFrame(
+        [("Detections", True, counts), *(limit[:3] for limit in limits(study))],
+        columns=["topic", "available", "detail"],
+    )

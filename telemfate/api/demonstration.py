@@ -24,6 +24,12 @@ def demo(out: str | Path = "telemfate-demo") -> tuple[Results, pd.DataFrame]:
     called = results.fates.fate.replace("vanished", "harvested").value_counts()
     fates = pd.DataFrame({"truth": true_fates.fate.value_counts(), "estimate": called}).fillna(0)
     weeks = pd.read_csv(study / "truth" / "weeks.csv").query("fish_weeks > 0")
-    totals = results.totals.query("period == 'study'").set_index("parameter").loc[list("FME"), ["estimate", "lower", "upper"]]
+    totals = (
+        results.totals.query("period == 'study'")
+        .set_index("parameter")
+        .loc[list("FME"), ["estimate", "lower", "upper"]]
+    )
     totals.insert(0, "truth", [weeks[f"{name}_rate"].sum() for name in totals.index])
-    return results, pd.concat([fates.rename(index={"harvested": "harvested or vanished"}), totals]).rename_axis("quantity").reset_index()
+    return results, pd.concat([fates.rename(index={"harvested": "harvested or vanished"}), totals]).rename_axis(
+        "quantity"
+    ).reset_index()

@@ -33,12 +33,18 @@ POOR_FIT = 0.02
 
 
 def fit(
-    histories: Table | Histories, *, covariates: Table | None = None, catches: Table | None = None, out: str | Path | None = None, **settings: Any
+    histories: Table | Histories,
+    *,
+    covariates: Table | None = None,
+    catches: Table | None = None,
+    out: str | Path | None = None,
+    **settings: Any,
 ) -> Fit:
     """Rates from capture histories: a file, a table, or what `capture_histories` returns.
 
-    ``settings`` are the keys of ``[model]``. ``covariates`` has ``period`` and any columns for formulas; ``catches`` has
-    ``period``, ``catch`` and optionally ``year``, for the known-fate model. With ``out``, the result files are written.
+    ``settings`` are the keys of ``[model]``. ``covariates`` has ``period`` and any columns for formulas; ``catches``
+    has ``period``, ``catch`` and optionally ``year``, for the known-fate model. With ``out``, the result files are
+    written.
     """
     model, findings = model_settings(settings), Findings()
     if out is not None:
@@ -52,8 +58,15 @@ def fit(
 
 
 def write_fit(result: Fit, out: Path, inputs: list[Any]) -> None:
-    about = {"settings": {"model": result.settings.model_dump()}, "seed": result.settings.seed, "fit": result.statistics}
-    about |= {"inputs": [describe_input(one) for one in inputs if isinstance(one, str | Path)], "warnings": warning_list(result.warnings)}
+    about = {
+        "settings": {"model": result.settings.model_dump()},
+        "seed": result.settings.seed,
+        "fit": result.statistics,
+    }
+    about |= {
+        "inputs": [describe_input(one) for one in inputs if isinstance(one, str | Path)],
+        "warnings": warning_list(result.warnings),
+    }
     replace_results(out, csv_writers(fit_tables(result)) | draws_writer(result), about)
 
 
@@ -63,7 +76,8 @@ def checked_fit(histories: Histories, model: Model) -> Fit:
         result.statistics["check"] = check = check_fit(result)
         if check["p_value"] < POOR_FIT:
             message = (
-                f"The data fit worse than {1 - check['p_value']:.0%} of data simulated from the model (c-hat {check['c_hat']:.1f}), so the "
+                f"The data fit worse than {1 - check['p_value']:.0%} of data simulated from the model (c-hat "
+                f"{check['c_hat']:.1f}), so the "
                 "intervals may be too narrow. Let rates or p vary by period, add covariates, or use longer periods."
             )
             result.warnings.append(PoorFitWarning(message))
@@ -78,18 +92,26 @@ def check_fit(fit: Fit, *, replicates: int = 200) -> dict[str, float]:
     from telemfate.models import goodness
 
     if fit._parts is None:
-        raise InputError(Problem("only telemetry fits can be checked in this way", "For tag returns, see c_hat in the fit's statistics."))
+        raise InputError(
+            Problem(
+                "only telemetry fits can be checked in this way", "For tag returns, see c_hat in the fit's statistics."
+            )
+        )
     return goodness.check_fit(fit, replicates)
 
 
-def as_histories(source: Table | Histories, covariates: Table | None, catches: Table | None, model: Model, findings: Findings) -> Histories:
+def as_histories(
+    source: Table | Histories, covariates: Table | None, catches: Table | None, model: Model, findings: Findings
+) -> Histories:
     histories = source if isinstance(source, Histories) else _read(source, model, findings)
     if covariates is not None:
         histories = replace(histories, occasions=joined_by_period(histories.occasions, covariates, findings))
     if catches is not None:
         rows = plain_table(catches, ["period", "catch"], findings)
         if not (rows.period.between(1, histories.periods + 1) & (rows.catch >= 0)).all():
-            findings.problem("each catch needs a period of the histories and a count of 0 or more", "Correct the catches.")
+            findings.problem(
+                "each catch needs a period of the histories and a count of 0 or more", "Correct the catches."
+            )
         histories = replace(histories, catches=rows.assign(time=rows.period - 1.0, year=rows.get("year", 0)))
     findings.raise_problems()
     return histories
@@ -100,15 +122,23 @@ def joined_by_period(periods: pd.DataFrame, covariates: Table, findings: Finding
     if own.period.duplicated().any() or not own.period.isin(periods.period).all():
         remedy = f"Number them from {periods.period.min()} to {periods.period.max()}."
         raise InputError(Problem("the covariates must have one row for each period", remedy))
-    return periods.drop(columns=own.columns.drop("period"), errors="ignore").merge(own.astype({"period": int}), on="period", how="left")
+    return periods.drop(columns=own.columns.drop("period"), errors="ignore").merge(
+        own.astype({"period": int}), on="period", how="left"
+    )
 
 
 def _read(source: Table, model: Model, findings: Findings) -> Histories:
     found = read_histories(first_grid(source, findings), findings)
     findings.raise_problems()
     count, days = found.codes.shape[1], nominal_days(model.period)
-    occasions = pd.DataFrame({"period": np.arange(count) + 1, "period_start": pd.NaT, "period_end": pd.NaT, "days": days})
-    dates = pd.to_datetime(pd.Series([name for name in found.occasions if name[4:5] == "-"], dtype=object), format="ISO8601", errors="coerce")
+    occasions = pd.DataFrame(
+        {"period": np.arange(count) + 1, "period_start": pd.NaT, "period_end": pd.NaT, "days": days}
+    )
+    dates = pd.to_datetime(
+        pd.Series([name for name in found.occasions if name[4:5] == "-"], dtype=object),
+        format="ISO8601",
+        errors="coerce",
+    )
     closing = found.occasions[-1:] == [CLOSING]
     if len(dates) == count - closing > 1 and (dates.diff()[1:] > pd.Timedelta(0)).all():
         gaps = dates.diff().dt.days[1:].astype(float)
@@ -128,8 +158,8 @@ def compare(
 ) -> Comparison:
     """Rank models by QAICc, fitted by maximum likelihood, and average them.
 
-    ``source`` is a study folder or capture histories. ``models`` maps names to ``[model]`` settings; a rate that neither
-    they nor ``settings`` (dotted keys) mention is constant. By default each rate in turn is freed by period.
+    ``source`` is a study folder or capture histories. ``models`` maps names to ``[model]`` settings; a rate that
+    neither they nor ``settings`` (dotted keys) mention is constant. By default each rate in turn is freed by period.
     """
     from telemfate.models.selection import compare_models
 
@@ -142,7 +172,11 @@ def compare(
     else:
         base = model_settings(settings or {})
     histories = as_histories(source, covariates, None, base, findings)
-    given = {key: value for key, value in base.model_dump(exclude_unset=True).items() if value != "hierarchical" and key != "c_hat"}
+    given = {
+        key: value
+        for key, value in base.model_dump(exclude_unset=True).items()
+        if value != "hierarchical" and key != "c_hat"
+    }
     common = ({} if base.preset else dict.fromkeys("FMEp", "constant")) | given | {"method": "ml"}
     if not models:
         estimated = fit_histories(histories, model_settings(common), intervals=False)._parts.telemetry.rates
@@ -154,17 +188,26 @@ def compare(
     result = compare_models(histories, chosen, base.c_hat if "c_hat" in base.model_fields_set else None)
     result.warnings[:0] = findings.warnings
     if out is not None:
-        about = {"models": {name: one.settings.model_dump() for name, one in result.fits.items()}, "c_hat": result.c_hat}
+        about = {
+            "models": {name: one.settings.model_dump() for name, one in result.fits.items()},
+            "c_hat": result.c_hat,
+        }
         tables = {"models": result.models, "rates": result.rates, "totals": result.totals}
         replace_results(Path(out), csv_writers(tables), about | {"warnings": warning_list(result.warnings)})
     emit(result.warnings)
     return result
 
 
-def estimate_rates(study: Study, histories: Histories, findings: Findings) -> tuple[Fit | None, dict[str, Fit], dict[str, Any]]:
+def estimate_rates(
+    study: Study, histories: Histories, findings: Findings
+) -> tuple[Fit | None, dict[str, Fit], dict[str, Any]]:
     """A study's fit, its fits by source if it has tag returns, and their statistics."""
     if not histories.exposure()[histories.called].sum() > 0:
-        findings.warn("No fish got through probation within the study's dates, so there are no rates. Check probation_days, start and end.", FewAtRiskWarning)
+        findings.warn(
+            "No fish got through probation within the study's dates, so there are no rates. Check "
+            "probation_days, start and end.",
+            FewAtRiskWarning,
+        )
         return None, {}, {}
     result = checked_fit(histories, study.settings.model)
     findings.warnings += result.warnings
@@ -176,7 +219,11 @@ def estimate_rates(study: Study, histories: Histories, findings: Findings) -> tu
     for source, other in others.items():
         for warning in other.warnings:
             findings.warn(f"In the {source.replace('_', '-')} fit: {warning}", type(warning))
-    return result, {"telemetry": result} | others, result.statistics | {"shared_F": test} | {name: one.statistics for name, one in others.items()}
+    return (
+        result,
+        {"telemetry": result} | others,
+        result.statistics | {"shared_F": test} | {name: one.statistics for name, one in others.items()},
+    )
 
 
 def survival_table(study: Study, fates: Fates) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -185,12 +232,22 @@ def survival_table(study: Study, fates: Fates) -> tuple[pd.DataFrame, dict[str, 
     groups = {"all": spells}
     if by is not None:
         if by != "area" and by not in study.tags:
-            raise InputError(Problem("is not a column of the tags", suggest(by, study.tags.columns), "study.toml", value=by))
-        spells = spells.assign(level=spells.area if by == "area" and spells.area.any() else spells.fish_id.map(dict(zip(study.tags.fish_id, study.tags.get(by, [])))))
+            raise InputError(
+                Problem("is not a column of the tags", suggest(by, study.tags.columns), "study.toml", value=by)
+            )
+        spells = spells.assign(
+            level=spells.area
+            if by == "area" and spells.area.any()
+            else spells.fish_id.map(dict(zip(study.tags.fish_id, study.tags.get(by, []))))
+        )
         groups |= {f"{by}={level}": some for level, some in spells.groupby("level")}
         tests = {"log_rank": survival.log_rank(spells, "level")} if len(groups) > 2 else {}
     curves = {}
     for name, some in groups.items():
-        both = survival.cumulative_incidence(some).merge(survival.kaplan_meier(some).drop(columns="at_risk"), how="left", on="time")
-        curves[name] = both.fillna({"deaths": 0}).ffill()[["time", "at_risk", "survival", "lower", "upper", *survival.CAUSES]]
+        both = survival.cumulative_incidence(some).merge(
+            survival.kaplan_meier(some).drop(columns="at_risk"), how="left", on="time"
+        )
+        curves[name] = both.fillna({"deaths": 0}).ffill()[
+            ["time", "at_risk", "survival", "lower", "upper", *survival.CAUSES]
+        ]
     return pd.concat(curves, names=["group"]).reset_index("group").reset_index(drop=True), tests

@@ -25,22 +25,36 @@ from telemfate.study.returns import TagReturns, gather_returns
 from telemfate.study.settings import Model, model_settings
 
 
-def read_returns(releases: Table, returns: Table, model: Model, findings: Findings, date_order: str | None = None) -> TagReturns:
+def read_returns(
+    releases: Table, returns: Table, model: Model, findings: Findings, date_order: str | None = None
+) -> TagReturns:
     tables = []
     for source, spec in ((releases, schema.TAG_RELEASES), (returns, schema.TAG_RETURNS)):
         with findings.gathering():
             grid = first_grid(source, findings)
             export = read_grid(grid, ReadOptions("UTC", date_order), findings, spec.formats()[:1])
             if export is None:
-                raise refuse(grid.name, "has neither a release_period nor a tag_id column", "Give counts by period, or a row for each fish.")
-            rows = export.tables[spec.name].assign(file=grid.name if not isinstance(source, pd.DataFrame) else spec.name)
+                raise refuse(
+                    grid.name,
+                    "has neither a release_period nor a tag_id column",
+                    "Give counts by period, or a row for each fish.",
+                )
+            rows = export.tables[spec.name].assign(
+                file=grid.name if not isinstance(source, pd.DataFrame) else spec.name
+            )
             tables.append(rows if len(rows) else None)
     findings.raise_problems()
     return gather_returns(tables[0], tables[1], model, findings)
 
 
 def fit_returns(
-    releases: Table, returns: Table, *, covariates: Table | None = None, out: str | Path | None = None, date_order: str | None = None, **settings: Any
+    releases: Table,
+    returns: Table,
+    *,
+    covariates: Table | None = None,
+    out: str | Path | None = None,
+    date_order: str | None = None,
+    **settings: Any,
 ) -> Fit:
     """Rates from conventional tags: counts by period, or a row for each fish with dates.
 
@@ -68,11 +82,23 @@ def fit_retention(returns: Table, **settings: Any) -> pd.DataFrame:
     model, findings = model_settings(settings), Findings()
     rows = plain_table(returns, ["days_at_liberty", "tags_returned"], findings)
     if not len(rows) or not (rows.tags_returned.isin([1, 2]) & (rows.days_at_liberty >= 0)).all():
-        raise InputError(Problem("each fish needs days_at_liberty of 0 or more, and tags_returned of 1 or 2", "Correct the table."))
-    counts = pd.crosstab(rows.days_at_liberty / YEAR_DAYS, rows.tags_returned).reindex(columns=[1, 2], fill_value=0).reset_index()
+        raise InputError(
+            Problem("each fish needs days_at_liberty of 0 or more, and tags_returned of 1 or 2", "Correct the table.")
+        )
+    counts = (
+        pd.crosstab(rows.days_at_liberty / YEAR_DAYS, rows.tags_returned)
+        .reindex(columns=[1, 2], fill_value=0)
+        .reset_index()
+    )
     structure, quantities = Structure(model.method), Quantities()
     places = np.array([[structure.shares(0.9)[0], structure.rates(0.2)[0]]])
-    quantities.add("coefficients", pd.DataFrame({"parameter": ["tag_retention", "tag_shedding_per_year"]}), picking(places, np.ones(1), 2))
-    solution = solve(Posterior(structure, [Likelihood(retention.log_likelihood, pack(counts, places))]), quantities, model, findings)
+    quantities.add(
+        "coefficients",
+        pd.DataFrame({"parameter": ["tag_retention", "tag_shedding_per_year"]}),
+        picking(places, np.ones(1), 2),
+    )
+    solution = solve(
+        Posterior(structure, [Likelihood(retention.log_likelihood, pack(counts, places))]), quantities, model, findings
+    )
     emit(findings.warnings)
     return solution.table[["parameter", "estimate", "mean", "sd", "lower", "upper"]]

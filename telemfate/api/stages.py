@@ -29,14 +29,18 @@ def _compact(table: pd.DataFrame, who: str, where: list[str]) -> tuple[Detection
     """The table sorted for the kernels, with the order, the fish and the places. Rows of equal time keep their order."""
     for name in ("time", who, *where):
         if name not in table or table[name].isna().any():
-            raise InputError(Problem(f"the detections need a column {name!r} with no blanks", "Add it, or leave out those rows."))
+            raise InputError(
+                Problem(f"the detections need a column {name!r} with no blanks", "Add it, or leave out those rows.")
+            )
     fish, names = pd.factorize(table[who], sort=True)
     place = table.groupby(where, observed=True).ngroup().to_numpy(np.int32)
     time = times.microseconds(pd.to_datetime(table.time, utc=True))
     order = np.lexsort((time, fish))
     count = table["count"].fillna(1).to_numpy(np.int32)[order] if "count" in table else np.ones(len(table), np.int32)
     zeros = np.zeros(len(table), np.int32)
-    detections = Detections(offsets_of(fish[order], len(names)), time[order], place[order], place[order], zeros, count, zeros, zeros > 0)
+    detections = Detections(
+        offsets_of(fish[order], len(names)), time[order], place[order], place[order], zeros, count, zeros, zeros > 0
+    )
     return detections, order, names, table[where].iloc[np.unique(place, return_index=True)[1]]
 
 
@@ -64,8 +68,19 @@ def weighted_positions(detections: pd.DataFrame, *, minutes: int = 60) -> Any:
         raise InputError(Problem("is not a bin", "Give at least one minute.", value=minutes))
     rows, _, names, places = _compact(detections, _fish_column(detections), ["latitude", "longitude"])
     projection = Projection(detections.latitude, detections.longitude)
-    metres, straight = np.column_stack(projection.to_metres(places.latitude, places.longitude)), np.ones((len(places), len(places)))
-    found = collect(kernels.positions, kernels.POSITION, rows.offsets, columns_of(rows), minutes * 60 * times.SECOND, metres, straight)
+    metres, straight = (
+        np.column_stack(projection.to_metres(places.latitude, places.longitude)),
+        np.ones((len(places), len(places))),
+    )
+    found = collect(
+        kernels.positions,
+        kernels.POSITION,
+        rows.offsets,
+        columns_of(rows),
+        minutes * 60 * times.SECOND,
+        metres,
+        straight,
+    )
     return with_points(position_table(found, names, projection, minutes))
 
 
@@ -78,14 +93,23 @@ def residences(detections: pd.DataFrame, *, gap_s: float | None = None, by: str 
     longest = int(min(np.inf if gap_s is None else gap_s, 1e12) * times.SECOND)
     found = collect(kernels.residences, kernels.RESIDENCE, rows.offsets, columns_of(rows), longest)
     ends = {name: times.stamps(rows.time[found[row]]) for name, row in (("start", "first_row"), ("end", "last_row"))}
-    return pd.DataFrame({"fish_id": np.asarray(names)[found["fish"]], by: places[by].to_numpy()[found["station"]], **ends, "detections": found["count"]})
+    return pd.DataFrame(
+        {
+            "fish_id": np.asarray(names)[found["fish"]],
+            by: places[by].to_numpy()[found["station"]],
+            **ends,
+            "detections": found["count"],
+        }
+    )
 
 
 def _cleaned_parts(study: Study, fates: Fates | None) -> Iterator[pd.DataFrame]:
     lookups, store, stations = Lookups.of(study), study.store, study.stations
     until = np.full(len(study.tags), np.iinfo(np.int64).max)
     if fates is not None:  # a fish that left is still that fish, but a dead or eaten one is not
-        ended = fates.table.fate.isin(["natural_death", "predation", "surgery_death", "harvested", "vanished"]).to_numpy()
+        ended = fates.table.fate.isin(
+            ["natural_death", "predation", "surgery_death", "harvested", "vanished"]
+        ).to_numpy()
         until[ended] = times.microseconds(fates.table.fate_time)[ended] + times.SECOND // 2
     has_sensor = bool(store.units)
 
@@ -113,19 +137,24 @@ def _cleaned_parts(study: Study, fates: Fates | None) -> Iterator[pd.DataFrame]:
 
 def clean_detections(study: Study, *, until: Fates | None = None) -> pd.DataFrame:
     """A study's true detections, by fish and time. With ``until``, each fish's are cut at its death or loss."""
-    return pd.concat(_cleaned_parts(study, until), ignore_index=True)
+    return pd.concat(_cleaned_parts(study, until)).sort_values("fish_id", kind="stable", ignore_index=True)
 
 
 def export(folder: str | Path, out: str | Path, *, settings: Mapping[str, Any] | None = None) -> None:
     """Write a study for other tools, according to the ending of ``out``.
 
-    ``.csv``, ``.csv.gz`` or ``.parquet``: cleaned detections, cut at each fish's fate. ``.gpkg``: stations, tracks, fates.
+    ``.csv``, ``.csv.gz`` or ``.parquet``: cleaned detections, cut at each fish's fate. ``.gpkg``: stations, tracks,
+    fates.
     """
     out = Path(out)
     if not out.name.lower().endswith((".csv", ".csv.gz", ".parquet", ".gpkg")):
-        raise InputError(Problem("is not a kind of export", "End it in .csv, .csv.gz, .parquet or .gpkg.", value=out.name))
+        raise InputError(
+            Problem("is not a kind of export", "End it in .csv, .csv.gz, .parquet or .gpkg.", value=out.name)
+        )
     study = load_study(folder, settings=settings)
-    if out.resolve() in {(study.folder / one["file"]).resolve() for one in study.inputs} or out.resolve().is_relative_to((study.folder / "detections").resolve()):
+    if out.resolve() in {
+        (study.folder / one["file"]).resolve() for one in study.inputs
+    } or out.resolve().is_relative_to((study.folder / "detections").resolve()):
         raise InputError(Problem("would be one of the study's inputs", "Choose another place.", str(out)))
     movement = summarise_movement(study)
     fates = assign_fates(study, movement)

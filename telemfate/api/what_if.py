@@ -45,7 +45,11 @@ FROM_DETECTIONS = ("detection_range_m", "false_lag_delays", "position_minutes", 
 
 
 def sensitivity(
-    folder: str | Path, *, vary: Mapping[str, Sequence[Any]] | None = None, settings: Mapping[str, Any] | None = None, scheduler: str | None = None
+    folder: str | Path,
+    *,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
     """How fates and total F, M and E move as each rule's threshold moves. The downloads are read once.
 
@@ -54,7 +58,11 @@ def sensitivity(
     """
     study = load_study(folder, settings=settings)
     movement = summarise_movement(study, scheduler=scheduler)
-    trials = [(key.removeprefix("rules."), value) for key, values in (vary or _usual_moves(study, movement)).items() for value in values]
+    trials = [
+        (key.removeprefix("rules."), value)
+        for key, values in (vary or _usual_moves(study, movement)).items()
+        for value in values
+    ]
     variants = [study, *(study.with_rules(**{key: value}) for key, value in trials)]
 
     def tasks() -> Iterator[tuple[Study, Movement]]:
@@ -69,7 +77,16 @@ def sensitivity(
             first = fates if first is None else first
             changed = fates.index[fates != first]
             counts = fates.value_counts().reindex(FATES, fill_value=0).to_dict()
-            rows.append({"setting": key, "value": value, "fates_changed": len(changed), **totals, **counts, "changed": listing(changed, len(changed))})
+            rows.append(
+                {
+                    "setting": key,
+                    "value": value,
+                    "fates_changed": len(changed),
+                    **totals,
+                    **counts,
+                    "changed": listing(changed, len(changed)),
+                }
+            )
             advance()
     emit(study.warnings + movement.warnings)
     return pd.DataFrame(rows)
@@ -78,9 +95,19 @@ def sensitivity(
 def _usual_moves(study: Study, movement: Movement) -> dict[str, list[float]]:
     rules, scales = study.settings.rules, dict(SCALES)
     scales |= {"release_mortality_days": (0.5, 2)} if (study.recaptures.outcome == "released").any() else {}
-    scales |= {"flat_depth_m": (0.5, 2), "warm_blooded_c": (0.9, 1.1)} if any(len(trace.readings) for trace in movement.traces) else {}
-    moves = {key: [round(getattr(rules, key) * scale, 3) for scale in both] for key, both in scales.items() if getattr(rules, key)}
-    return moves | ({} if rules.cold_removal_c is None else {"cold_removal_c": [rules.cold_removal_c - 2, rules.cold_removal_c + 2]})
+    scales |= (
+        {"flat_depth_m": (0.5, 2), "warm_blooded_c": (0.9, 1.1)}
+        if any(len(trace.readings) for trace in movement.traces)
+        else {}
+    )
+    moves = {
+        key: [round(getattr(rules, key) * scale, 3) for scale in both]
+        for key, both in scales.items()
+        if getattr(rules, key)
+    }
+    return moves | (
+        {} if rules.cold_removal_c is None else {"cold_removal_c": [rules.cold_removal_c - 2, rules.cold_removal_c + 2]}
+    )
 
 
 def _judge(task: tuple[Study, Movement]) -> tuple[pd.Series, dict[str, float]]:
@@ -129,9 +156,10 @@ def power(
 ) -> pd.DataFrame:
     """The bias, interval width and coverage to expect of the rates per period, from simulated studies.
 
-    ``F``, ``M`` and ``E`` are per period, ``p`` is the chance of detecting a live fish in one, and ``reported`` the share
-    of harvests reported. Tags go in evenly over the first ``release_periods``. ``settings`` are those of ``[model]``;
-    rates are fitted as constant unless they say otherwise. Fates are taken as rightly judged, so this is the best case.
+    ``F``, ``M`` and ``E`` are per period, ``p`` is the chance of detecting a live fish in one, and ``reported`` the
+    share of harvests reported. Tags go in evenly over the first ``release_periods``. ``settings`` are those of
+    ``[model]``; rates are fitted as constant unless they say otherwise. Fates are taken as rightly judged, so this is
+    the best case.
     """
     given = {"tags": tags, "periods": periods, "F": F, "M": M, "E": E, "p": p, "reported": reported}
     plan = validated(Plan, given | {"release_periods": release_periods, "replicates": replicates})
@@ -146,17 +174,30 @@ def power(
             found.append(totals)
             advance()
     rows = pd.concat(found).assign(truth=lambda rows: rows.index.map({"F": F, "M": M, "E": E, "Z": F + M}))
-    rows = rows.assign(width=rows.upper - rows.lower, coverage=rows.truth.between(rows.lower, rows.upper), error=(rows.estimate - rows.truth) ** 2)
+    rows = rows.assign(
+        width=rows.upper - rows.lower,
+        coverage=rows.truth.between(rows.lower, rows.upper),
+        error=(rows.estimate - rows.truth) ** 2,
+    )
     means = rows.groupby(level=0, sort=False)[["truth", "estimate", "error", "width", "coverage"]].mean()
-    columns = {"bias": means.estimate - means.truth, "rmse": np.sqrt(means.error), "interval_width": means.width, "coverage": means.coverage}
+    columns = {
+        "bias": means.estimate - means.truth,
+        "rmse": np.sqrt(means.error),
+        "interval_width": means.width,
+        "coverage": means.coverage,
+    }
     return means[["truth", "estimate"]].assign(**columns).reset_index()
 
 
 def _replicate(plan: Plan, model: Model, number: int) -> pd.DataFrame:
     rng, days = np.random.default_rng([model.seed, number]), nominal_days(model.period)
     entry = np.arange(plan.tags) % plan.release_periods
-    codes = simulate_codes(rng, entry, plan.periods, F=plan.F, M=plan.M, E=plan.E, p=plan.p, reporting_rate=plan.reported)
-    occasions = pd.DataFrame({"period": np.arange(plan.periods + 1) + 1, "period_start": pd.NaT, "period_end": pd.NaT, "days": days})
+    codes = simulate_codes(
+        rng, entry, plan.periods, F=plan.F, M=plan.M, E=plan.E, p=plan.p, reporting_rate=plan.reported
+    )
+    occasions = pd.DataFrame(
+        {"period": np.arange(plan.periods + 1) + 1, "period_start": pd.NaT, "period_end": pd.NaT, "days": days}
+    )
     histories = Histories.bare(codes, pd.DataFrame({"fish_id": np.arange(plan.tags)}), with_calendar(occasions), days)
     totals = _totals(histories, model.model_copy(update={"seed": int(rng.integers(2**31))}))
     return totals[["estimate", "lower", "upper"]].div(totals.days / days, axis=0)

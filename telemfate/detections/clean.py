@@ -101,7 +101,9 @@ class Detections:
         columns = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
         offsets = self.offsets - np.searchsorted(np.flatnonzero(dropped), self.offsets)
         kept = ~dropped
-        return Detections(offsets, **{name: column if column is None else column[kept] for name, column in columns.items()})
+        return Detections(
+            offsets, **{name: column if column is None else column[kept] for name, column in columns.items()}
+        )
 
 
 @dataclass
@@ -194,7 +196,9 @@ def vet(detections: Detections, lag_us: np.ndarray, distances_m: np.ndarray, ran
     status = lone_rows(detections, lag_us)
     beyond = np.nan_to_num(distances_m - 4 * range_m)
     near = neighbours(distances_m, range_m)
-    over_fish(kernels.corroborate, detections.offsets, detections.time, detections.station, lag_us, beyond, near, status)
+    over_fish(
+        kernels.corroborate, detections.offsets, detections.time, detections.station, lag_us, beyond, near, status
+    )
     return status
 
 

@@ -33,10 +33,14 @@ def review_ledger(study: Study, tally: Tally, rows_per_fish: np.ndarray, finding
     store, used = study.store, int(rows_per_fish.sum())
     if not used and not len(study.fixes):
         reasons = listing(f"{count:,} {reason}" for reason, count in tally.set_aside.most_common())
-        remedy = "Check that the codes in the tags, the receivers in the deployments and all the dates match the exports."
+        remedy = (
+            "Check that the codes in the tags, the receivers in the deployments and all the dates match the exports."
+        )
         findings.problem(f"no detection could be used ({reasons or 'none is of a tagged fish'})", remedy)
     serials, listed = list(store.receivers), set(study.deployments.serial)
-    unplaced = sorted((-count, serials[number]) for number, count in tally.unplaced.items() if serials[number] in listed)
+    unplaced = sorted(
+        (-count, serials[number]) for number, count in tally.unplaced.items() if serials[number] in listed
+    )
     if -sum(count for count, _ in unplaced) > NOTABLE_SHARE * used:
         findings.warn(
             "Many rows of your tags fall outside any deployment of their receiver and were set aside: "
@@ -54,4 +58,7 @@ def review_ledger(study: Study, tally: Tally, rows_per_fish: np.ndarray, finding
         if not rows and id_number(code) in strangers and code not in store.codes and code != id_number(code)
     ]
     if near_misses:
-        findings.warn(f"These fish were never heard, but their ID was, in another code space: {listing(near_misses)}. Check their codes.")
+        findings.warn(
+            f"These fish were never heard, but their ID was, in another code space: {listing(near_misses)}. "
+            "Check their codes."
+        )

@@ -9,7 +9,9 @@ STRAYS_IN_A_ROW = 3
 
 
 @kernel
-def find_stays(signs: np.ndarray, places: np.ndarray, earshot: np.ndarray, range_m: float, radius_m: float, out: np.ndarray) -> int:
+def find_stays(
+    signs: np.ndarray, places: np.ndarray, earshot: np.ndarray, range_m: float, radius_m: float, out: np.ndarray
+) -> int:
     """Cut a record, from its end backwards, into the longest runs that a tag lying in one place could have made.
 
     Writes the first and last sign of each run, the latest run first. ``earshot[n, a, b]`` says whether one tag can be
@@ -31,9 +33,14 @@ def find_stays(signs: np.ndarray, places: np.ndarray, earshot: np.ndarray, range
                 if level[other] > STRAY and s >= 0:
                     fits &= earshot[loud + other_loud, s, other]
                 elif level[other] > STRAY:
-                    fits &= not np.hypot(sign.x - places[other, 0], sign.y - places[other, 1]) > (2.6 - other_loud) * range_m + radius_m
+                    fits &= (
+                        not np.hypot(sign.x - places[other, 0], sign.y - places[other, 1])
+                        > (2.6 - other_loud) * range_m + radius_m
+                    )
             if fixes:
-                fits &= not np.hypot(sign.x - x / fixes, sign.y - y / fixes) > radius_m + (s >= 0) * (2.6 - loud) * range_m
+                fits &= (
+                    not np.hypot(sign.x - x / fixes, sign.y - y / fixes) > radius_m + (s >= 0) * (2.6 - loud) * range_m
+                )
             if fits:
                 out[size, 0], strays = i, 0
                 if s >= 0:
@@ -64,7 +71,9 @@ def count_together(hearings: np.ndarray, slot: np.ndarray, together: np.ndarray)
             b = hearings[j]
             if b.first > a.last:
                 break
-            if (b.first - a.first > 0.007 and a.last - b.last > 0.007) or min(a.last, b.last) - b.first + b.blur > 0.014:
+            if (b.first - a.first > 0.007 and a.last - b.last > 0.007) or min(
+                a.last, b.last
+            ) - b.first + b.blur > 0.014:
                 together[slot[a.station], slot[b.station]] += 1
                 together[slot[b.station], slot[a.station]] += 1
 

@@ -51,7 +51,11 @@ def settle(record: Record, baseline: Baseline, heard: list[Claim]) -> Verdict:
     claims.sort(key=lambda claim: (-chances[claim.fate], -claim.probability))
     if record.never_heard and not record.reports:
         # Nothing is known of it, so it is left out; but the chance that it lived past probation still reaches the rates.
-        later = [replace(claim, probability=claim.probability / 2) for claim in claims if claim.time > record.entry and claim.fate == "vanished"]
+        later = [
+            replace(claim, probability=claim.probability / 2)
+            for claim in claims
+            if claim.time > record.entry and claim.fate == "vanished"
+        ]
         share = 1 - sum(claim.probability for claim in later)
         evidence = f"Never heard or found after its release on {record.date(record.release)}."
         verdict = Verdict([Claim("never_heard", record.release, share, "never_heard", evidence), *later], 1.0, "", 0.0)
@@ -66,14 +70,29 @@ def _adjust(claim: Claim, record: Record, baseline: Baseline) -> Claim:
     rules = baseline.rules
     if rules.back_date_all and rules.gut_retention_days and claim.rule == "stationary":
         note = f" Taken as dropped by a predator, and back-dated {rules.gut_retention_days:g} days."
-        claim = replace(claim, fate="predation", time=claim.time - rules.gut_retention_days, rule="back_dated", evidence=claim.evidence + note)
+        claim = replace(
+            claim,
+            fate="predation",
+            time=claim.time - rules.gut_retention_days,
+            rule="back_dated",
+            evidence=claim.evidence + note,
+        )
     claim = replace(claim, time=max(claim.time, record.release))
     for report in record.reports:
         soon = report.time - 1 <= claim.time <= report.latest + rules.release_mortality_days
-        if report.outcome == "released" and soon and claim.fate in ("natural_death", "predation", "vanished") and rules.release_mortality_days:
-            note = f" It was caught and released on {record.date(report.time)}, so the death counts as fishing mortality."
+        if (
+            report.outcome == "released"
+            and soon
+            and claim.fate in ("natural_death", "predation", "vanished")
+            and rules.release_mortality_days
+        ):
+            note = (
+                f" It was caught and released on {record.date(report.time)}, so the death counts as fishing mortality."
+            )
             doubt = "it may have been kept, or its tag removed" if claim.fate == "vanished" else claim.doubt
-            claim = replace(claim, fate="harvested", rule="release_mortality", evidence=claim.evidence + note, doubt=doubt)
+            claim = replace(
+                claim, fate="harvested", rule="release_mortality", evidence=claim.evidence + note, doubt=doubt
+            )
     if claim.time > record.end:
         return _censored(claim, record)
     if claim.fate in DEATHS and claim.time < record.entry:
@@ -87,7 +106,14 @@ def _censored(claim: Claim, record: Record) -> Claim:
     if np.isfinite(claim.time):
         ended = f"{ended or 'Alive at the end of the study.'} Later:"
     fate = "tag_expired" if record.expires else "alive"
-    return replace(claim, fate=fate, time=record.end, rule="tag_life" if record.expires else "censored", evidence=f"{ended} {claim.evidence}".strip(), doubt="")
+    return replace(
+        claim,
+        fate=fate,
+        time=record.end,
+        rule="tag_life" if record.expires else "censored",
+        evidence=f"{ended} {claim.evidence}".strip(),
+        doubt="",
+    )
 
 
 def _override(record: Record, baseline: Baseline, verdict: Verdict) -> Verdict:
@@ -100,9 +126,14 @@ def _override(record: Record, baseline: Baseline, verdict: Verdict) -> Verdict:
         stopped = stay.start if stay and fate in DEATHS else record.last_sign
         time = agreeing[0] if agreeing else usual.get(fate, ours.time if ours.fate not in CENSORED else stopped)
     time = max(time, record.release)
-    evidence = f"Your call in overrides.csv{f': {note}' if note else ''}. The rules gave {ours.fate} ({verdict.probability:.0%}): {ours.evidence}"
+    evidence = (
+        f"Your call in overrides.csv{f': {note}' if note else ''}. The rules gave {ours.fate} "
+        f"({verdict.probability:.0%}): {ours.evidence}"
+    )
     call = Claim(fate, time, 1.0, "override", evidence)
-    runner_up = (ours.fate, verdict.probability) if ours.fate != fate else (verdict.runner_up, verdict.runner_up_probability)
+    runner_up = (
+        (ours.fate, verdict.probability) if ours.fate != fate else (verdict.runner_up, verdict.runner_up_probability)
+    )
     return Verdict([call], 1.0, *runner_up, _contradiction(call, record, baseline))
 
 

@@ -45,7 +45,10 @@ class Fates:
 
     @cached_property
     def called_spells(self) -> list[list[Spell]]:
-        return [spells_of(record, verdict.claims[0], self.baseline, self.study_start) for record, verdict in zip(self.records, self.verdicts)]
+        return [
+            spells_of(record, verdict.claims[0], self.baseline, self.study_start)
+            for record, verdict in zip(self.records, self.verdicts)
+        ]
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -63,13 +66,17 @@ class Fates:
                     "fate_time": np.nan if call.fate == "never_heard" else call.time - SECOND * (call.fate == "alive"),
                     "rule": call.rule,
                     "probability": round(verdict.probability, 3),
-                    "needs_review": bool(verdict.doubt or (verdict.probability < self.baseline.rules.review_below and matters)),
+                    "needs_review": bool(
+                        verdict.doubt or (verdict.probability < self.baseline.rules.review_below and matters)
+                    ),
                     "included": bool(spells),
                     "days_at_risk": round(sum((spell.end - spell.start for spell in spells), 0.0), 2),
                     "evidence": call.evidence + (f" Check it: {verdict.doubt}." if verdict.doubt else ""),
                     "runner_up": verdict.runner_up or None,
                     "runner_up_probability": round(verdict.runner_up_probability, 3),
-                    "runner_up_evidence": next((one.evidence for one in verdict.claims if one.fate == verdict.runner_up), None),
+                    "runner_up_evidence": next(
+                        (one.evidence for one in verdict.claims if one.fate == verdict.runner_up), None
+                    ),
                     "last_heard": np.nan if record.never_heard else record.last_heard,
                 }
             )
@@ -79,7 +86,9 @@ class Fates:
     @cached_property
     def spells(self) -> pd.DataFrame:
         """A row for each stretch of time at risk, with how it ended. A fish that left and came back has several."""
-        rows = [(record.fish_id, *spell) for record, spells in zip(self.records, self.called_spells) for spell in spells]
+        rows = [
+            (record.fish_id, *spell) for record, spells in zip(self.records, self.called_spells) for spell in spells
+        ]
         table = pd.DataFrame(rows, columns=["fish_id", *Spell._fields])
         return table.assign(start=to_stamps(table.start), end=to_stamps(np.maximum(table.end, table.start + SECOND)))
 
@@ -87,7 +96,16 @@ class Fates:
     def predation(self) -> pd.DataFrame:
         """A row for each line of evidence that fired for each suspect tag, as in predation.csv."""
         rows = [
-            (record.fish_id, line.name, line.value, line.threshold, line.unit, line.time, verdict.claims[0].fate, line.words)
+            (
+                record.fish_id,
+                line.name,
+                line.value,
+                line.threshold,
+                line.unit,
+                line.time,
+                verdict.claims[0].fate,
+                line.words,
+            )
             for record, verdict in zip(self.records, self.verdicts)
             for line in predation.lines(record, self.baseline)
         ]
@@ -99,7 +117,9 @@ class Fates:
         """A row for each visit to a gate, as in crossings.csv."""
         columns = ["fish_id", "gate", "time", "start", "end", "direction", "probability_outside", "speed_m_s", "pings"]
         table = pd.DataFrame([row for record in self.records for row in self._crossings(record)], columns=columns)
-        return table.assign(**{name: to_stamps(table[name]) for name in ("time", "start", "end")}).round({"probability_outside": 3, "speed_m_s": 3})
+        return table.assign(**{name: to_stamps(table[name]) for name in ("time", "start", "end")}).round(
+            {"probability_outside": 3, "speed_m_s": 3}
+        )
 
     def _crossings(self, record: Record) -> list[tuple]:
         baseline = self.baseline
@@ -109,7 +129,9 @@ class Fates:
             was_out = bool(visit["from_outside"] and not visit["inside_before"] > visit["start"] - 0.1) or was_out
             is_out = away[number] > 0.5
             if visit["pings"] or was_out != is_out:
-                direction = ("turned_back_outside" if is_out else "in") if was_out else ("out" if is_out else "turned_back")
+                direction = (
+                    ("turned_back_outside" if is_out else "in") if was_out else ("out" if is_out else "turned_back")
+                )
                 if direction == "in":
                     moves = transits[(transits["left"] >= visit["start"]) & (transits["left"] <= visit["end"])]
                 else:
@@ -117,7 +139,19 @@ class Fates:
                     moves = moves[baseline.role[moves["origin"]] == INSIDE] if not was_out else moves
                 time = visits.left_at(number) if is_out else np.fmin(visit["reached"], visit["end"])
                 speed = float(moves["speed"].max()) if len(moves) else np.nan
-                rows.append((record.fish_id, baseline.gate_names[visit["station"]], time, visit["start"], visit["end"], direction, away[number], speed, visit["pings"]))
+                rows.append(
+                    (
+                        record.fish_id,
+                        baseline.gate_names[visit["station"]],
+                        time,
+                        visit["start"],
+                        visit["end"],
+                        direction,
+                        away[number],
+                        speed,
+                        visit["pings"],
+                    )
+                )
             was_out = is_out and np.isnan(visits.next_inside[number])
         return rows
 
@@ -136,6 +170,9 @@ def assign_fates(study: Study, movement: Movement) -> Fates:
         verdicts = [settle(record, baseline, claims) for record, claims in zip(records, heard)]
     for record, verdict in zip(records, verdicts):
         if record.override and verdict.doubt:
-            message = f"overrides.csv calls {record.fish_id} {record.override.fate}, but {verdict.doubt}. Your call stands: look at it again."
+            message = (
+                f"overrides.csv calls {record.fish_id} {record.override.fate}, but {verdict.doubt}. Your call "
+                "stands: look at it again."
+            )
             findings.warn(message, OverrideWarning)
     return Fates(baseline, verdicts, float(study.periods.edges[0]), findings.warnings)

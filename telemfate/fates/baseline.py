@@ -42,7 +42,9 @@ class Baseline:
         self.has_gate = bool((self.role != INSIDE).any())
         places, earshot = study.stations[["x", "y"]].to_numpy(float).copy(order="C"), learn_earshot(study, records)
         self.stays, self.live_stays = zip(*(stays_of(record, study, effort, places, earshot) for record in records))
-        self.moving_until = np.array([stay.start if stay else record.release for stay, record in zip(self.stays, records)])
+        self.moving_until = np.array(
+            [stay.start if stay else record.release for stay, record in zip(self.stays, records)]
+        )
         self.live_days = self.moving_until - [record.release for record in records]
         self.all_stays = [np.sort(np.concatenate(kind)) for kind in zip(*self.live_stays)]
         self.longest_stay = float(np.concatenate(self.all_stays).max(initial=0))
@@ -57,7 +59,10 @@ class Baseline:
 
         self.visits = [gates.visits_of(record, self.rules.away_hours / 24, effort.area) for record in records]
         self._gaps = [self._inside_gaps(record) for record in records]
-        self.silences = {"inside": self._pool(self._gaps, 1.0), "release": self._pool(list(map(self._first_gap, records)), 3.0)}
+        self.silences = {
+            "inside": self._pool(self._gaps, 1.0),
+            "release": self._pool(list(map(self._first_gap, records)), 3.0),
+        }
         self.found_share, self.return_share = 0.8, 0.2
         # With receivers inside, start by taking silences at a gate as absences; with none, as fish out of earshot.
         guess = float((self.role == INSIDE).any())
@@ -90,7 +95,9 @@ class Baseline:
         """Listening days from each ping inside to the next, while the fish was certainly alive."""
         heard = record.trace.hearings
         until = np.maximum.accumulate(heard["last"] + heard["blur"])[:-1]
-        long = np.flatnonzero((heard["first"][1:] - until > SHORTEST_SILENCE) & (heard["first"][1:] <= self.moving_until[record.fish]))
+        long = np.flatnonzero(
+            (heard["first"][1:] - until > SHORTEST_SILENCE) & (heard["first"][1:] <= self.moving_until[record.fish])
+        )
         long = long[self.role[heard["station"][long]] == INSIDE]
         days = np.sort(self.effort.listened(heard["station"][long], until[long], heard["first"][long + 1]))
         return days, np.ones(len(days)), np.ones(len(days), bool)
@@ -116,7 +123,9 @@ class Baseline:
             there = (days >= record.release) & (days + 1 < record.last_heard)
             for left, back in spans:
                 there &= (days + 1 < left) | (days > back)
-            found += np.count_nonzero(np.diff(np.searchsorted(record.fixes["time"], [days[there], days[there] + 1]), axis=0))
+            found += np.count_nonzero(
+                np.diff(np.searchsorted(record.fixes["time"], [days[there], days[there] + 1]), axis=0)
+            )
             chances += coverage[there].sum()
         return min(found / chances, 0.95)
 
@@ -144,7 +153,9 @@ class Baseline:
                 days, weight, ended = self._gate_gaps(record)
                 unheard = self.silences[kind].survival(listened, np.sort(days[(weight > 0.5) & ended]), 3)
             else:
-                unheard = self.silences[kind].survival(listened, self._gaps[record.fish][0] if kind == "inside" else None)
+                unheard = self.silences[kind].survival(
+                    listened, self._gaps[record.fish][0] if kind == "inside" else None
+                )
             area = self.area_at_end(record)
             days, coverage = self.effort.searches_of(area)
             searches = int(((days > start) & (days < record.horizon) & (coverage > 0.5)).sum())
@@ -202,7 +213,12 @@ class Baseline:
             died = [claim for claim in claims if claim.hazard in ("dead", "cold")]
             if died:
                 self.own_deaths[record.fish] = effort.day_of([c.time for c in died]), [c.probability for c in died]
-        still = [(c.probability, stay.audible) for claims, stay in zip(outcomes, self.stays) for c in claims if c.rule == "stationary"]
+        still = [
+            (c.probability, stay.audible)
+            for claims, stay in zip(outcomes, self.stays)
+            for c in claims
+            if c.rule == "stationary"
+        ]
         self.audible_share = (sum(p for p, audible in still if audible) + 1) / (sum(p for p, _ in still) + 2)
         self.at_risk, self.deaths = np.maximum(np.cumsum(changes)[:-1], 0), np.zeros(effort.days)
         for days, weights in self.own_deaths.values():

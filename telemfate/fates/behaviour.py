@@ -53,7 +53,10 @@ def describe(record: Record, range_m: float, outside: np.ndarray) -> Behaviour:
     daily[:, REVERSALS] = np.bincount(day, turned, days)
     starts = np.flatnonzero(np.diff(day, prepend=-1))
     daily[day[starts], SPREAD] = np.maximum.reduceat(along, starts) - np.minimum.reduceat(along, starts)
-    sustained, far = hourly[(hourly["step_m"] > 2 * range_m) & (hourly["speed"] < FASTEST_M_S)], transits[transits["far"]]
+    sustained, far = (
+        hourly[(hourly["step_m"] > 2 * range_m) & (hourly["speed"] < FASTEST_M_S)],
+        transits[transits["far"]],
+    )
     np.maximum.at(daily[:, SPEED], sustained["time"].astype(int) - first, sustained["speed"])
     np.maximum.at(daily[:, SPEED], far["arrived"].astype(int) - first, far["speed"])
     return Behaviour(first, daily, sustained, transits, time[travelled > 0])

@@ -38,13 +38,22 @@ class Effort:
         for area in set(self.area):
             own = (self.area[:-1] == area) | (area == "")
             working = self.listening[own & inside].sum(axis=0)
-            weight[self.area == area] = np.minimum(working / (np.median(working[working > 0]) if working.any() else 1), 1)
-            lines = [self.listening[is_gate & (stations.gate == gate)].max(axis=0) for gate in stations.gate[own & is_gate].unique()]
+            weight[self.area == area] = np.minimum(
+                working / (np.median(working[working > 0]) if working.any() else 1), 1
+            )
+            lines = [
+                self.listening[is_gate & (stations.gate == gate)].max(axis=0)
+                for gate in stations.gate[own & is_gate].unique()
+            ]
             self.unwatched[area] = 1 - np.mean(lines, axis=0) if lines else np.zeros(self.days)
         weight[:-1] *= DEAF_WEIGHT + (1 - DEAF_WEIGHT) * self._covered(study)
         self._clock = np.hstack([np.zeros((len(weight), 1)), weight.cumsum(axis=1)])
 
         self.searches = study.searches.assign(day=midnights(study.searches.date, zone))
+        self._searches = {}
+        for area in {*self.area}:
+            own = self.searches[self.searches.area.isin(["", area]) | (area == "") | (len(set(self.area)) == 1)]
+            self._searches[area] = own.day.to_numpy(), own.coverage.to_numpy()
         daily = study.temperature.reindex(self.dates)
         self._temperature = {area: daily[area].to_numpy() for area in daily}
 
@@ -52,7 +61,9 @@ class Effort:
         """The share of each day for which each station had a working receiver."""
         listening = np.zeros((len(study.stations), self.days))
         rows = study.deployments
-        for station, serial, start, end in zip(study.station_of_deployment, rows.serial, to_days(rows.start), to_days(rows.end)):
+        for station, serial, start, end in zip(
+            study.station_of_deployment, rows.serial, to_days(rows.start), to_days(rows.end)
+        ):
             share = self._share(start, end)
             for _, since, until, _ in (outage for outage in self.outages if outage[0] == serial):
                 share = np.maximum(share - self._share(since, until), 0)
@@ -79,7 +90,9 @@ class Effort:
                 busy = back - last > SUDDEN_DAYS <= last and heard[last - SUDDEN_DAYS : last + 1].min() >= SUDDEN_FISH
                 if busy and self.listening[station, last + 1 : back].sum() >= SUDDEN_DAYS:
                     self.listening[station, last + 1 : back] = 0
-                    found.append(f"{study.stations.station[station]} from {self.dates[last + 1].date()} ({back - last - 1} days)")
+                    found.append(
+                        f"{study.stations.station[station]} from {self.dates[last + 1].date()} ({back - last - 1} days)"
+                    )
         if found:
             findings.warn(
                 f"Busy stations went silent all at once, and are taken not to have been listening: {listing(found)}. "
@@ -101,8 +114,7 @@ class Effort:
 
     def searches_of(self, area: str) -> tuple[np.ndarray, np.ndarray]:
         """When each search of an area began, and its coverage."""
-        own = (self.searches.area.to_numpy() == "") | (self.searches.area.to_numpy() == area) | (area == "")
-        return self.searches.day.to_numpy()[own], self.searches.coverage.to_numpy()[own]
+        return self._searches[area]
 
     def temperature(self, area: str) -> np.ndarray:
         return self._temperature.get(area, self._temperature.get("", np.full(self.days, np.nan)))

@@ -54,14 +54,21 @@ class Visits:
 def visits_of(record: Record, away_days: float, area: np.ndarray) -> Visits:
     rows, fixes = record.trace.visits, record.fixes
     next_visit = np.append(rows["start"][1:], np.inf)[: len(rows)]
-    signs = np.sort([*fixes["time"][~fixes["outside"]], *(r.time for r in record.reports if r.outcome == "released"), np.inf])
+    signs = np.sort(
+        [*fixes["time"][~fixes["outside"]], *(r.time for r in record.reports if r.outcome == "released"), np.inf]
+    )
     next_sign = signs[np.searchsorted(signs, rows["end"], "right")]
     next_sign[rows["to_outside"] & ~np.isin(next_sign, fixes["time"])] = np.inf  # a fisher may have caught it out there
     next_inside = np.fmin(rows["inside_after"], next_sign)
     next_inside[~(next_inside < next_visit)] = np.nan
     following = np.roll(rows, -1)
     has_next = np.isfinite(next_visit)
-    outside_fix = np.diff(np.searchsorted(fixes["time"][fixes["outside"]], [rows["end"], np.fmin(next_inside, next_visit)]), axis=0)[0] > 0
+    outside_fix = (
+        np.diff(
+            np.searchsorted(fixes["time"][fixes["outside"]], [rows["end"], np.fmin(next_inside, next_visit)]), axis=0
+        )[0]
+        > 0
+    )
     # Next heard beyond a gate, or at the gate of another area: it went by the outside.
     elsewhere = following["from_outside"] | (area[following["station"]] != area[rows["station"]])
     known = np.where(np.isfinite(next_inside) | (next_visit - rows["end"] < away_days), 0.0, np.nan)
@@ -70,7 +77,13 @@ def visits_of(record: Record, away_days: float, area: np.ndarray) -> Visits:
     days = rows["end"] - rows["start"] + 0.004
     steadiness = rows["pings"] * record.delay_s / (days * 86_400)
     looks = np.column_stack(
-        [np.log(days), 2 * np.sqrt(rows["closing"]), 2 * np.sqrt(steadiness.clip(0, 25)), np.log(since.clip(0.1, 30)), rows["end"]]
+        [
+            np.log(days),
+            2 * np.sqrt(rows["closing"]),
+            2 * np.sqrt(steadiness.clip(0, 25)),
+            np.log(since.clip(0.1, 30)),
+            rows["end"],
+        ]
     )
     next_hearing = np.fmin(rows["inside_after"], np.where(has_next, next_visit, np.nan))
     return Visits(rows, next_hearing, next_inside, known, looks)
@@ -123,7 +136,9 @@ def judge_absences(record: Record, baseline: Baseline) -> np.ndarray:
         inside = np.maximum(inside - own, np.maximum(0.3 * gaps.survival(listened * 1.6) - own, 0.05 / gaps.count))
         inside *= baseline.unfound(record, rows["end"], following["start"])
         crossed_back = np.clip(following["opening"] / max(visits.rows["closing"].max(), 1e-3), 0.05, 0.7) / 0.7
-        outside = odds[open_] * baseline.return_share * (still_away(days / 1.6) - still_away(days * 1.6)) * crossed_back**2
+        outside = (
+            odds[open_] * baseline.return_share * (still_away(days / 1.6) - still_away(days * 1.6)) * crossed_back**2
+        )
         away[open_] = outside / (outside + inside)
     return away
 
@@ -137,9 +152,15 @@ def absences(record: Record, baseline: Baseline) -> list[tuple[float, float]]:
         if final and visits.known[visit] != 1:
             break
         left, back = visits.left_at(visit), np.inf if final else visits.back_at(visit)
-        stayed_out = spans and visit and baseline.away[record.fish][visit - 1] > 0.5 and np.isnan(visits.next_inside[visit - 1])
+        stayed_out = (
+            spans and visit and baseline.away[record.fish][visit - 1] > 0.5 and np.isnan(visits.next_inside[visit - 1])
+        )
         stayed_out = stayed_out and np.isnan(visits.rows[visit]["cleared"])
-        if stayed_out or (spans and left - spans[-1][1] < rules.back_hours / 24 and spans[-1][1] - spans[-1][0] >= rules.away_hours / 24):
+        if stayed_out or (
+            spans
+            and left - spans[-1][1] < rules.back_hours / 24
+            and spans[-1][1] - spans[-1][0] >= rules.away_hours / 24
+        ):
             spans[-1][1] = back
         else:
             spans.append([left, back])

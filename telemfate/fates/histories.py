@@ -20,7 +20,12 @@ from telemfate.study.load import Study
 from telemfate.study.periods import Periods, midnights
 from telemfate.study.tags import covariate_names
 
-EXIT_CODES = {"natural_death": codes.DEAD, "predation": codes.DEAD, "emigrated": codes.EMIGRATED, "harvested": codes.HARVESTED}
+EXIT_CODES = {
+    "natural_death": codes.DEAD,
+    "predation": codes.DEAD,
+    "emigrated": codes.EMIGRATED,
+    "harvested": codes.HARVESTED,
+}
 LEAST_PROBABILITY = 0.005
 """Less probable accounts of a fish are dropped."""
 FIELDS = ("start", "until", "known_until", "cut_short", "survived", "eaten", "area")
@@ -29,12 +34,20 @@ FIELDS = ("start", "until", "known_until", "cut_short", "survived", "eaten", "ar
 def capture_histories(study: Study, fates: Fates) -> Histories:
     """Capture histories by ``model.period``, with every plausible fate of each doubtful fish."""
     periods, rows, options = study.periods, [], []
-    known = study.settings.model.likelihood == "known_fate" or study.settings.model.preset in ("friedl2013", "ellis_temperature")
+    known = study.settings.model.likelihood == "known_fate" or study.settings.model.preset in (
+        "friedl2013",
+        "ellis_temperature",
+    )
     for record, verdict in zip(fates.records, fates.verdicts):
         heard = np.sort(np.concatenate([record.trace.hearings["first"], record.fixes["time"]]))
         accounts: dict[object, list] = {}
-        for claim in (claim for claim in verdict.claims if claim.probability >= LEAST_PROBABILITY or claim is verdict.claims[0]):
-            own = [_row(spell, claim, record, heard, periods) for spell in spells_of(record, claim, fates.baseline, fates.study_start)]
+        for claim in (
+            claim for claim in verdict.claims if claim.probability >= LEAST_PROBABILITY or claim is verdict.claims[0]
+        ):
+            own = [
+                _row(spell, claim, record, heard, periods)
+                for spell in spells_of(record, claim, fates.baseline, fates.study_start)
+            ]
             # A fish that vanished and one that is only unheard have the same history, unless fates count as known.
             key = tuple((row[0].tobytes(), row[1], row[2], known and row[3], row[5], row[6]) for row in own)
             accounts.setdefault(key, [0.0, own])[0] += claim.probability
@@ -44,10 +57,17 @@ def capture_histories(study: Study, fates: Fates) -> Histories:
             options.append((record.fish, probability / total))
     columns = [np.array(column) for column in zip(*rows)] or [np.zeros(0, int)] * (len(FIELDS) + 3)
     effort, catches = fates.baseline.effort, study.catches
-    active = np.append(0, np.cumsum(effort.listening.any(axis=0) | np.isin(np.arange(effort.days), effort.day_of(effort.searches.day + 0.5))))
+    active = np.append(
+        0,
+        np.cumsum(
+            effort.listening.any(axis=0) | np.isin(np.arange(effort.days), effort.day_of(effort.searches.day + 0.5))
+        ),
+    )
     watched = np.append(np.diff(active[effort.day_of(periods.edges + 0.5)]) > 0, True)
     survey_time = midnights(catches.date, study.settings.zone) + 0.5
-    surveys = pd.DataFrame({"time": periods.position(survey_time), "year": catches.date.dt.year, "catch": catches.catch})
+    surveys = pd.DataFrame(
+        {"time": periods.position(survey_time), "year": catches.date.dt.year, "catch": catches.catch}
+    )
     return Histories(
         codes=columns[0].reshape(-1, len(periods) + 1).astype(np.int8),
         **dict(zip((*FIELDS, "fish", "option"), columns[1:])),

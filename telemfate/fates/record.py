@@ -18,7 +18,9 @@ from telemfate.study.periods import local_date, to_days
 from telemfate.study.stations import OUTSIDE
 from telemfate.study.tags import silences
 
-SIGN = np.dtype([("first", "f8"), ("last", "f8"), ("x", "f8"), ("y", "f8"), ("station", "i4"), ("level", "i4")], align=True)
+SIGN = np.dtype(
+    [("first", "f8"), ("last", "f8"), ("x", "f8"), ("y", "f8"), ("station", "i4"), ("level", "i4")], align=True
+)
 FIX = np.dtype([("time", "f8"), ("x", "f8"), ("y", "f8"), ("nearest", "i4"), ("outside", "?")])
 LOUD_SHARE = 0.25
 """A station that hears this share of a tag's pings has it within about one detection range."""
@@ -100,7 +102,9 @@ class Record:
         for name in ("first", "last", "station"):
             heard[name] = hearings[name]
         pings = np.maximum(hearings["blur"] * 86_400, 3600) / self.delay_s
-        heard["level"] = np.where(hearings["count"] >= np.maximum(LOUD_SHARE * pings, 4), LOUD, np.where(hearings["count"] > 1, FAINT, STRAY))
+        heard["level"] = np.where(
+            hearings["count"] >= np.maximum(LOUD_SHARE * pings, 4), LOUD, np.where(hearings["count"] > 1, FAINT, STRAY)
+        )
         heard["x"] = heard["y"] = np.nan
         found["first"] = found["last"] = fixes["time"]
         found["x"], found["y"], found["station"], found["level"] = fixes["x"], fixes["y"], -1, LOUD
@@ -108,7 +112,10 @@ class Record:
 
     def pinging(self, start: float, end: np.ndarray) -> np.ndarray:
         """The share of the time from ``start`` to each ``end`` in which the tag's programme had it on."""
-        off = sum((np.maximum(np.minimum(end, until) - max(start, since), 0) for since, until in self.muted), np.zeros(len(end)))
+        off = sum(
+            (np.maximum(np.minimum(end, until) - max(start, since), 0) for since, until in self.muted),
+            np.zeros(len(end)),
+        )
         return 1 - off / np.maximum(end - start, 1e-9)
 
 
@@ -154,7 +161,9 @@ def make_records(study: Study, movement: Movement) -> list[Record]:
                 end=min(tag_end[fish], study_end),
                 expires=bool(tag_end[fish] < study_end),
                 horizon=min(tag_end[fish], study.horizon),
-                area=listed_area[fish] if listed_area[fish] and listed_area[fish] in areas else areas[first_stations[0]],
+                area=listed_area[fish]
+                if listed_area[fish] and listed_area[fish] in areas
+                else areas[first_stations[0]],
                 delay_s=delays[fish],
                 muted=[(release[fish] + start, release[fish] + end) for start, end in silences(silent_days)],
                 trace=trace,

@@ -32,7 +32,9 @@ def spells_of(record: Record, claim: Claim, baseline: Baseline, study_start: flo
             start = back
     stretches.append((start, end, fate))
     first = max(record.entry, study_start)
-    spells = [spell for stretch in stretches if stretch[0] <= stretch[1] for spell in _by_area(*stretch, record, baseline)]
+    spells = [
+        spell for stretch in stretches if stretch[0] <= stretch[1] for spell in _by_area(*stretch, record, baseline)
+    ]
     return [spell._replace(start=max(spell.start, first)) for spell in spells if spell.end > max(spell.start, first)]
 
 

@@ -56,14 +56,18 @@ def learn_earshot(study: Study, records: list[Record]) -> np.ndarray:
         together = np.zeros((len(stations), len(stations)), np.int32)
         count_together(record.trace.hearings, slot, together)
         hours = np.diagonal(together)
-        seen[np.ix_(stations, stations)] |= together >= np.maximum(TOGETHER_HOURS, 0.3 * np.minimum(hours, hours[:, None]))
+        seen[np.ix_(stations, stations)] |= together >= np.maximum(
+            TOGETHER_HOURS, 0.3 * np.minimum(hours, hours[:, None])
+        )
     seen &= ~(distances > 8 * range_m)
     x, y = study.stations.x.to_numpy(float), study.stations.y.to_numpy(float)
     straight = np.hypot(x[:, None] - x, y[:, None] - y)
     return np.stack([seen | (straight <= span * range_m) for span in SPANS])
 
 
-def stays_of(record: Record, study: Study, effort: Effort, places: np.ndarray, earshot: np.ndarray) -> tuple[Stay | None, tuple[np.ndarray, np.ndarray]]:
+def stays_of(
+    record: Record, study: Study, effort: Effort, places: np.ndarray, earshot: np.ndarray
+) -> tuple[Stay | None, tuple[np.ndarray, np.ndarray]]:
     """The last stay, and the sorted lengths of those that the fish ended by moving: out of earshot, and within it."""
     rules = study.settings.rules
     signs = record.signs(rules.stationary_radius_m)
@@ -72,7 +76,9 @@ def stays_of(record: Record, study: Study, effort: Effort, places: np.ndarray, e
     placed = signs["station"] >= 0
     signs["x"][placed], signs["y"][placed] = places[signs["station"][placed]].T
     runs = np.empty((len(signs), 2), np.int64)
-    runs = runs[: find_stays(signs, places, earshot, float(rules.detection_range_m), float(rules.stationary_radius_m), runs)]
+    runs = runs[
+        : find_stays(signs, places, earshot, float(rules.detection_range_m), float(rules.stationary_radius_m), runs)
+    ]
     last, before = signs[runs[0, 0] :], signs[: runs[0, 0]]
     flat_since, flat_depth, last_dive = _depth(record, rules.flat_depth_m)
     if last_dive > last["first"][0]:  # it was alive in that place for as long as it went on diving
@@ -90,7 +96,9 @@ def stays_of(record: Record, study: Study, effort: Effort, places: np.ndarray, e
     stay = Stay(
         start=float(last["first"][0]),
         end=float(last["last"][-50:].max()),
-        previous=float(min(before["last"][-50:].max(), last["first"][0])) if len(before) else min(record.release, last["first"][0]),
+        previous=float(min(before["last"][-50:].max(), last["first"][0]))
+        if len(before)
+        else min(record.release, last["first"][0]),
         previous_station=int(before["station"][-1]) if len(before) else -1,
         stations=np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)],
         fixes=len(fixes),
@@ -101,7 +109,10 @@ def stays_of(record: Record, study: Study, effort: Effort, places: np.ndarray, e
         flat_depth_m=flat_depth if flat_since <= (last["first"][0] + signs["last"][-1]) / 2 else np.nan,
     )
     begin, end = runs[1:].T
-    days, rows = watched[end] - watched[begin] + signs["last"][end] - signs["first"][end], np.append(0, np.cumsum(placed))
+    days, rows = (
+        watched[end] - watched[begin] + signs["last"][end] - signs["first"][end],
+        np.append(0, np.cumsum(placed)),
+    )
     audible = rows[end + 1] - rows[begin] >= np.maximum(days * AUDIBLE_HOURS_A_DAY, 1)
     return stay, (np.sort(days[~audible]), np.sort(days[audible]))
 

@@ -24,8 +24,12 @@ class Waits:
         self.longest = float(self._days[weight > 0.5][-1])
 
     def survival(self, days: Any, own: np.ndarray | None = None, doubt: float = 30) -> np.ndarray:
-        """``own`` is one fish's waits, sorted, which pull the curve towards its habits: halfway, given ``doubt`` of them."""
-        pooled = self._survival[np.searchsorted(self._days, days)] * (self.longest / np.maximum(days, self.longest)) ** 2
+        """``own`` is one fish's waits, sorted, which pull the curve towards its habits: halfway, given ``doubt`` of
+        them.
+        """
+        pooled = (
+            self._survival[np.searchsorted(self._days, days)] * (self.longest / np.maximum(days, self.longest)) ** 2
+        )
         if own is None:
             return pooled
         return (len(own) - np.searchsorted(own, days) + doubt * pooled) / (len(own) + doubt)

@@ -135,7 +135,9 @@ def log_density(theta: np.ndarray, gradient: np.ndarray, density: Density) -> fl
 
 
 @kernel
-def project(draws: np.ndarray, density: Density, row_start: np.ndarray, column: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
+def project(
+    draws: np.ndarray, density: Density, row_start: np.ndarray, column: np.ndarray, weight: np.ndarray, out: np.ndarray
+) -> None:
     """For each draw, weighted sums of its values."""
     for d in range(len(draws)):
         to_values(draws[d], density)

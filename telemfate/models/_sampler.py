@@ -48,7 +48,8 @@ def _warped_density(z: np.ndarray, gradient: np.ndarray, warp: np.ndarray, densi
 
 
 def bend(z: np.ndarray) -> np.ndarray:
-    """Curves that, weighted and summed, turn a normal score into a parameter: a level, then a slope and a curve each way.
+    """Curves that, weighted and summed, turn a normal score into a parameter: a level, then a slope and a curve each
+    way.
 
     A log rate with few events has a long tail on one side and a wall on the other, which would force short steps.
     """
@@ -77,7 +78,16 @@ def _turned(first: np.ndarray, middle: np.ndarray, last: np.ndarray, halves: boo
 
 
 @lean
-def _transition(points: np.ndarray, marks: np.ndarray, scale: np.ndarray, step: float, log_p: float, warp: np.ndarray, density: Density, rng: Any) -> tuple[float, float, int, bool]:
+def _transition(
+    points: np.ndarray,
+    marks: np.ndarray,
+    scale: np.ndarray,
+    step: float,
+    log_p: float,
+    warp: np.ndarray,
+    density: Density,
+    rng: Any,
+) -> tuple[float, float, int, bool]:
     """Move ``CURRENT`` on. Returns its log density, the mean acceptance, the steps taken and whether it diverged.
 
     A mark is a point's momentum, that of the point before it, and the sum of all before it. ``marks`` has one for the
@@ -140,7 +150,9 @@ def _transition(points: np.ndarray, marks: np.ndarray, scale: np.ndarray, step: 
 
 
 @kernel
-def run_chain(start: np.ndarray, warp: np.ndarray, density: Density, warmup: int, target: float, rng: Any, draws: np.ndarray) -> tuple[int, int]:
+def run_chain(
+    start: np.ndarray, warp: np.ndarray, density: Density, warmup: int, target: float, rng: Any, draws: np.ndarray
+) -> tuple[int, int]:
     """Fill ``draws``, still warped. Returns the divergences after warm-up, and the gradients evaluated."""
     n = len(start)
     points, marks, moments, scale = np.zeros((4, 3, n)), np.zeros((MAX_DEPTH + 2, 3, n)), np.zeros((4, n)), np.zeros(n)

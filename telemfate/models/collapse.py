@@ -25,7 +25,9 @@ class Terms:
     """Histories by terms."""
 
 
-def find_terms(h: Histories, group: np.ndarray, *, detection: bool = True, exit_detection: bool = True, heard_only: bool = False) -> Terms:
+def find_terms(
+    h: Histories, group: np.ndarray, *, detection: bool = True, exit_detection: bool = True, heard_only: bool = False
+) -> Terms:
     """Without ``exit_detection``, being heard in the period of an exit is no evidence on p: emigrants always are."""
     occasions, rows = h.periods + 1, np.arange(len(h.codes))
     end, last = h.last_code()
@@ -33,7 +35,13 @@ def find_terms(h: Histories, group: np.ndarray, *, detection: bool = True, exit_
     known = np.where(exits, end - 1, np.where(h.survived, h.until, alive))
     parts = []
 
-    def add(row: np.ndarray, count: np.ndarray | float, kind: np.ndarray | int, occasion: np.ndarray, *more: np.ndarray | float) -> None:
+    def add(
+        row: np.ndarray,
+        count: np.ndarray | float,
+        kind: np.ndarray | int,
+        occasion: np.ndarray,
+        *more: np.ndarray | float,
+    ) -> None:
         parts.append(np.broadcast_arrays(row, count, kind, group[row] * occasions + occasion, *[*more, 0, 0][:3]))
 
     lived = np.diff(np.clip(np.arange(occasions), h.start[:, None], np.maximum(known, h.start)[:, None]), axis=1)
@@ -46,7 +54,13 @@ def find_terms(h: Histories, group: np.ndarray, *, detection: bool = True, exit_
         row, occasion = np.nonzero(judged & np.isin(h.codes, (codes.ALIVE, codes.UNDETECTED)))
         share = np.where(h.cut_short[row], np.minimum(h.until[row] - occasion, 1), 1)
         hit, open_ = h.codes[row, occasion] == codes.ALIVE, share > 0
-        add(row[open_], np.where(hit, 1, share)[open_], np.where(hit, kernel.HIT, kernel.MISS)[open_], occasion[open_], np.where(hit, share, 1)[open_])
+        add(
+            row[open_],
+            np.where(hit, 1, share)[open_],
+            np.where(hit, kernel.HIT, kernel.MISS)[open_],
+            occasion[open_],
+            np.where(hit, share, 1)[open_],
+        )
 
     def window(row: np.ndarray, period: np.ndarray) -> np.ndarray:
         return np.minimum(h.until[row], period + 1) - np.maximum(h.start[row], period)
@@ -74,7 +88,13 @@ def _number(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return key, example
 
 
-def likelihood(cells: np.ndarray, terms: Terms, counts: np.ndarray, options: np.ndarray | None = None, entries: np.ndarray | None = None) -> Likelihood:
+def likelihood(
+    cells: np.ndarray,
+    terms: Terms,
+    counts: np.ndarray,
+    options: np.ndarray | None = None,
+    entries: np.ndarray | None = None,
+) -> Likelihood:
     options, entries = (np.zeros((0, 4)) if one is None else one for one in (options, entries))
     tails = terms.table[terms.table[:, kernel.KIND] == kernel.TAIL]
     early = (tails[:, kernel.LAST_SHARE] >= 0) | (cells[tails[:, kernel.LAST_CELL].astype(int), kernel.LENGTH] > 0)
@@ -89,7 +109,10 @@ def with_doubts(cells: np.ndarray, terms: Terms, h: Histories, usual_logs: np.nd
     (``usual_logs`` of the terms) leaves the weight of the evidence alone, so the rates are not counted twice.
     """
     rows = len(h.option)
-    by_option = scipy.sparse.csr_array((np.ones(rows), (h.option, np.arange(rows))), shape=(len(h.options), rows)) @ terms.counts
+    by_option = (
+        scipy.sparse.csr_array((np.ones(rows), (h.option, np.arange(rows))), shape=(len(h.options), rows))
+        @ terms.counts
+    )
     fish = h.options.fish.to_numpy()
     is_call = ~h.options.fish.duplicated().to_numpy()
     doubtful = np.flatnonzero(h.options.fish.duplicated(keep=False))
@@ -98,4 +121,6 @@ def with_doubts(cells: np.ndarray, terms: Terms, h: Histories, usual_logs: np.nd
     change.eliminate_zeros()
     weight = np.log(h.options.probability.to_numpy()[doubtful]) - change @ usual_logs
     options = np.column_stack([fish[doubtful], weight, change.indptr[:-1], change.indptr[1:]])
-    return likelihood(cells, terms, by_option.T @ is_call.astype(float), options, np.column_stack([change.indices, change.data]))
+    return likelihood(
+        cells, terms, by_option.T @ is_call.astype(float), options, np.column_stack([change.indices, change.data])
+    )

@@ -60,13 +60,18 @@ class Fit:
 
         periods = {name: rows.period.to_numpy() for name, rows in self.rates.groupby("parameter") if name in self.draws}
         dims = {name: ["occasion" if name == "p" else "period"] for name in periods}
-        return arviz.from_dict(posterior=self.draws, coords={dims[name][0]: values for name, values in periods.items()}, dims=dims)
+        return arviz.from_dict(
+            posterior=self.draws, coords={dims[name][0]: values for name, values in periods.items()}, dims=dims
+        )
 
 
 def picking(index: np.ndarray, weight: np.ndarray, values: int) -> scipy.sparse.csr_array:
     """For each column of ``index``, the weighted sum of the values that it points at."""
     rows = np.broadcast_to(np.arange(index.shape[1]), index.shape)
-    return scipy.sparse.csr_array((np.broadcast_to(weight, index.shape).astype(float).ravel(), (rows.ravel(), index.astype(int).ravel())), shape=(index.shape[1], values))
+    return scipy.sparse.csr_array(
+        (np.broadcast_to(weight, index.shape).astype(float).ravel(), (rows.ravel(), index.astype(int).ravel())),
+        shape=(index.shape[1], values),
+    )
 
 
 class Quantities:
@@ -80,11 +85,17 @@ class Quantities:
         self.labels.append(labels.assign(table=table))
         self.sums.append(sums)
 
-    def add_rate(self, name: str, periods: pd.DataFrame, sums: scipy.sparse.csr_array, group: str | None = None) -> None:
+    def add_rate(
+        self, name: str, periods: pd.DataFrame, sums: scipy.sparse.csr_array, group: str | None = None
+    ) -> None:
         """A rate in each period, and its totals. ``periods`` has the dates, ``days`` and ``at_risk``."""
         self.add("by_group" if group else "rates", periods.assign(parameter=name, group=group), sums)
         labels, weights = spans(periods)
-        self.add("by_group" if group else "totals", labels.assign(parameter=name, group=group), scipy.sparse.csr_array(weights) @ sums)
+        self.add(
+            "by_group" if group else "totals",
+            labels.assign(parameter=name, group=group),
+            scipy.sparse.csr_array(weights) @ sums,
+        )
 
 
 def spans(periods: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
@@ -94,10 +105,18 @@ def spans(periods: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     if periods.period_start.notna().all() and periods.days.sum() > 1.5 * YEAR_DAYS:
         for year in range(periods.period_start.min().year, periods.period_end.max().year + 1):
             first, after = pd.Timestamp(year, 1, 1), pd.Timestamp(year + 1, 1, 1)
-            inside = (periods.period_end + pd.Timedelta(days=1)).clip(first, after) - periods.period_start.clip(first, after)
+            inside = (periods.period_end + pd.Timedelta(days=1)).clip(first, after) - periods.period_start.clip(
+                first, after
+            )
             weights[str(year)] = counted * (inside.dt.days / periods.days).to_numpy()
     rows = [
-        (name, some.period_start.min(), some.period_end.max(), some.at_risk.max(), some.days.sum() if name == "per_year" else weight @ periods.days)
+        (
+            name,
+            some.period_start.min(),
+            some.period_end.max(),
+            some.at_risk.max(),
+            some.days.sum() if name == "per_year" else weight @ periods.days,
+        )
         for name, weight in weights.items()
         if len(some := periods[weight > 0])
     ]
@@ -107,7 +126,9 @@ def spans(periods: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
 
 @dataclass
 class Solution:
-    """``table`` has a row for each quantity. ``draws`` has them along its last axis, or is None under maximum likelihood."""
+    """``table`` has a row for each quantity. ``draws`` has them along its last axis, or is None under maximum
+    likelihood.
+    """
 
     posterior: Posterior
     table: pd.DataFrame
@@ -132,7 +153,13 @@ class Solution:
         if self.draws is not None:
             return self.append(z, np.exp(-self.draws[:, :, rows]))
         best = np.exp(-z.estimate)
-        self.table = pd.concat([self.table, z.assign(estimate=best, mean=best, sd=best * z.sd, lower=np.exp(-z.upper), upper=np.exp(-z.lower))], ignore_index=True)
+        self.table = pd.concat(
+            [
+                self.table,
+                z.assign(estimate=best, mean=best, sd=best * z.sd, lower=np.exp(-z.upper), upper=np.exp(-z.lower)),
+            ],
+            ignore_index=True,
+        )
 
     def linear(self, matrix: np.ndarray, columns: np.ndarray) -> pd.DataFrame:
         """Summaries of ``matrix @ theta[columns]``. Under maximum likelihood the intervals are Wald's."""
@@ -141,7 +168,15 @@ class Solution:
             return pd.DataFrame(summarise(values.reshape(*self.draws.shape[:2], -1)))
         assert self.covariance is not None
         sd = np.sqrt(np.einsum("ij,jk,ik->i", matrix, self.covariance[np.ix_(columns, columns)], matrix))
-        return pd.DataFrame({"estimate": values[0], "mean": values[0], "sd": sd, "lower": values[0] - 1.96 * sd, "upper": values[0] + 1.96 * sd})
+        return pd.DataFrame(
+            {
+                "estimate": values[0],
+                "mean": values[0],
+                "sd": sd,
+                "lower": values[0] - 1.96 * sd,
+                "upper": values[0] + 1.96 * sd,
+            }
+        )
 
     def fit(self, model: Model, findings: Findings, curve: pd.DataFrame | None = None, parts: Any = None) -> Fit:
         table = self.table.assign(thin=self.table.at_risk < FEW_FISH)
@@ -149,26 +184,41 @@ class Solution:
 
         def part(name: str, columns: list[str]) -> pd.DataFrame:
             rows = table[table.table == name].reindex(columns=columns).reset_index(drop=True)
-            return rows.astype({"at_risk": int, "period": int if name == "rates" else str}) if "period" in columns else rows
+            return (
+                rows.astype({"at_risk": int, "period": int if name == "rates" else str})
+                if "period" in columns
+                else rows
+            )
 
         coefficients = [part("coefficients", ["parameter", "term", *SUMMARY, "ess", "rhat"])]
         for name, formula in self.posterior.structure.coefficients.items():
             coefficients.append(self.linear(formula.matrix, formula.columns).assign(parameter=name, term=formula.names))
         filled = [rows.dropna(axis=1, how="all") for rows in coefficients if len(rows)]
-        coefficients_table = pd.concat(filled or coefficients, ignore_index=True).reindex(columns=coefficients[0].columns)
+        coefficients_table = pd.concat(filled or coefficients, ignore_index=True).reindex(
+            columns=coefficients[0].columns
+        )
         draws: dict[str, np.ndarray] = {}
         if self.draws is not None:
-            draws = {str(name): self.draws[:, :, rows.index] for name, rows in table[table.table == "rates"].groupby("parameter", sort=False)}
+            draws = {
+                str(name): self.draws[:, :, rows.index]
+                for name, rows in table[table.table == "rates"].groupby("parameter", sort=False)
+            }
             for row in table[(table.table == "totals") & table.period.isin(["study", "per_year"])].itertuples():
-                draws[f"total_{row.parameter}" if row.period == "study" else f"{row.parameter}_per_year"] = self.draws[:, :, row.Index]
+                draws[f"total_{row.parameter}" if row.period == "study" else f"{row.parameter}_per_year"] = self.draws[
+                    :, :, row.Index
+                ]
         curve = pd.DataFrame(columns=["temperature_c", "estimate", "lower", "upper"]) if curve is None else curve
         tables = (part("rates", COLUMNS), part("totals", [*COLUMNS, "days"]), part("by_group", ["group", *COLUMNS]))
         return Fit(*tables, coefficients_table, curve, self.statistics, model, findings.warnings, draws, parts)
 
 
-def solve(posterior: Posterior, quantities: Quantities, model: Model, findings: Findings, *, intervals: bool = True) -> Solution:
+def solve(
+    posterior: Posterior, quantities: Quantities, model: Model, findings: Findings, *, intervals: bool = True
+) -> Solution:
     labels = pd.concat([rows.dropna(axis=1, how="all") for rows in quantities.labels], ignore_index=True)
-    labels = labels.reindex(columns=list(dict.fromkeys([*labels, "period", "period_start", "period_end", "at_risk", "group"])))
+    labels = labels.reindex(
+        columns=list(dict.fromkeys([*labels, "period", "period_start", "period_end", "at_risk", "group"]))
+    )
     sums = scipy.sparse.vstack(quantities.sums, format="csr")
     sums.eliminate_zeros()
     if model.method == "ml":
@@ -178,19 +228,38 @@ def solve(posterior: Posterior, quantities: Quantities, model: Model, findings: 
             best = Optimum(posterior)
             table = labels.assign(**best.summarise(sums, model.c_hat, intervals=intervals))
         if not best.converged:
-            findings.warn("The search for the best fit did not settle. Use a simpler model, or the Bayesian method.", ConvergenceWarning)
-        statistics = {"method": "ml", "log_likelihood": best.log_likelihood, "parameters": int(best.informed.sum()), "converged": bool(best.converged)}
+            findings.warn(
+                "The search for the best fit did not settle. Use a simpler model, or the Bayesian method.",
+                ConvergenceWarning,
+            )
+        statistics = {
+            "method": "ml",
+            "log_likelihood": best.log_likelihood,
+            "parameters": int(best.informed.sum()),
+            "converged": bool(best.converged),
+        }
         return Solution(posterior, table, None, best.theta[None], best.covariance * model.c_hat, statistics)
     found = sample(posterior, model.draws, model.chains, model.seed)
     theta = found.theta.reshape(-1, found.theta.shape[2])
     draws = posterior.project(theta, sums).reshape(model.chains, model.draws, -1)
     table = labels.assign(**summarise(draws))
-    statistics = {"method": "bayes", "parameters": theta.shape[1], "draws": len(theta), "divergences": found.divergences, "gradients": found.gradients}
+    statistics = {
+        "method": "bayes",
+        "parameters": theta.shape[1],
+        "draws": len(theta),
+        "divergences": found.divergences,
+        "gradients": found.gradients,
+    }
     statistics |= {"max_rhat": float(table.rhat.max()), "min_ess": float(table.ess.min())}
-    statistics["converged"] = bool(table.rhat.max() <= WORST_RHAT and table.ess.min() >= FEWEST_DRAWS and found.divergences <= DIVERGENT_SHARE * len(theta))
+    statistics["converged"] = bool(
+        table.rhat.max() <= WORST_RHAT
+        and table.ess.min() >= FEWEST_DRAWS
+        and found.divergences <= DIVERGENT_SHARE * len(theta)
+    )
     if not statistics["converged"]:
         findings.warn(
-            f"The chains have not mixed well (worst R-hat {table.rhat.max():.2f}, fewest effective draws {table.ess.min():.0f}, "
+            f"The chains have not mixed well (worst R-hat {table.rhat.max():.2f}, fewest effective draws "
+            f"{table.ess.min():.0f}, "
             f"{found.divergences} divergences). Raise model.draws, or use longer periods or a simpler model.",
             ConvergenceWarning,
         )
@@ -203,4 +272,7 @@ def information_criteria(log_likelihood: float, parameters: int, size: float, c_
     def corrected(fit: float, count: int) -> float:
         return -2 * fit + 2 * count + (2 * count * (count + 1) / (size - count - 1) if size > count + 1 else np.inf)
 
-    return {"aicc": corrected(log_likelihood, parameters), "qaicc": corrected(log_likelihood / c_hat, parameters + (c_hat > 1))}
+    return {
+        "aicc": corrected(log_likelihood, parameters),
+        "qaicc": corrected(log_likelihood / c_hat, parameters + (c_hat > 1)),
+    }

@@ -39,17 +39,28 @@ def fit_histories(histories: Histories, model: Model, *, intervals: bool = True)
     structure = Structure(model.method, priors_of(model))
     cells = telemetry.build(structure)
     posterior = Posterior(structure, telemetry.likelihoods(structure, cells))
-    solution = solve(posterior, quantities_of(telemetry, cells, len(structure.link)), model, findings, intervals=intervals)
+    solution = solve(
+        posterior, quantities_of(telemetry, cells, len(structure.link)), model, findings, intervals=intervals
+    )
     solution.add_survival()
     _split_predation(telemetry, solution)
     h = telemetry.histories
-    solution.statistics |= {"fish": len(np.unique(h.fish[h.called])), "doubtful_fish": int(h.options.fish[h.options.fish.duplicated()].nunique())}
-    solution.statistics["events"] = {name: round(_events(telemetry, name), 1) for name in "FME" if name in telemetry.rates}
+    solution.statistics |= {
+        "fish": len(np.unique(h.fish[h.called])),
+        "doubtful_fish": int(h.options.fish[h.options.fish.duplicated()].nunique()),
+    }
+    solution.statistics["events"] = {
+        name: round(_events(telemetry, name), 1) for name in "FME" if name in telemetry.rates
+    }
     if model.method == "ml":
         size = sample_size(telemetry)
-        solution.statistics |= {"sample_size": size} | information_criteria(solution.statistics["log_likelihood"], solution.statistics["parameters"], size, model.c_hat)
+        solution.statistics |= {"sample_size": size} | information_criteria(
+            solution.statistics["log_likelihood"], solution.statistics["parameters"], size, model.c_hat
+        )
     review(telemetry, solution, findings)
-    return solution.fit(model, findings, _temperature_curve(telemetry, solution), Parts(telemetry, cells, posterior, solution.theta))
+    return solution.fit(
+        model, findings, _temperature_curve(telemetry, solution), Parts(telemetry, cells, posterior, solution.theta)
+    )
 
 
 def sample_size(telemetry: Telemetry) -> int:
@@ -76,7 +87,10 @@ def quantities_of(telemetry: Telemetry, cells: np.ndarray, values: int) -> Quant
         weight = exposure + 1e-9 * (exposure.sum(axis=1, keepdims=True) + 1)
         weight /= weight.sum(axis=0)
         occasions = h.occasions[PERIOD_COLUMNS].assign(at_risk=at_risk(telemetry, chosen))
-        rates = {name: picking(cells[chosen, :-1, COLUMN[name]], (weight * telemetry.length)[:, :-1], values) for name in "FME"}
+        rates = {
+            name: picking(cells[chosen, :-1, COLUMN[name]], (weight * telemetry.length)[:, :-1], values)
+            for name in "FME"
+        }
         for name in telemetry.rates:
             if name != "p" and (name == "E" or telemetry.model.unseen_loss != "unknown"):
                 quantities.add_rate(name, occasions[:-1], rates[name], label)
@@ -87,7 +101,9 @@ def quantities_of(telemetry: Telemetry, cells: np.ndarray, values: int) -> Quant
             sums = picking(cells[chosen, shown, kernel.P], weight[:, shown], values)
             quantities.add("by_group" if label else "rates", occasions[shown].assign(parameter="p", group=label), sums)
     for name, index in telemetry.shares.items():
-        quantities.add("coefficients", pd.DataFrame({"parameter": [name]}), picking(np.array([[index]]), np.ones(1), values))
+        quantities.add(
+            "coefficients", pd.DataFrame({"parameter": [name]}), picking(np.array([[index]]), np.ones(1), values)
+        )
     return quantities
 
 
@@ -117,7 +133,11 @@ def _temperature_curve(telemetry: Telemetry, solution: Solution) -> pd.DataFrame
     seen = telemetry.frame.temperature.dropna()
     degrees = pd.DataFrame({"temperature": np.linspace(seen.min(), seen.max(), 60)})
     linear = solution.linear(formula.design(degrees) @ formula.matrix, formula.columns)[["estimate", "lower", "upper"]]
-    links = {_density.SHARE: expit, _density.EXP: np.exp, _density.CAPPED: lambda x: _density.CAP * expit(x - np.log(_density.CAP))}
+    links = {
+        _density.SHARE: expit,
+        _density.EXP: np.exp,
+        _density.CAPPED: lambda x: _density.CAP * expit(x - np.log(_density.CAP)),
+    }
     return pd.concat([degrees.temperature.rename("temperature_c"), links[formula.link](linear.clip(upper=30))], axis=1)
 
 
@@ -133,7 +153,8 @@ def review(telemetry: Telemetry, solution: Solution, findings: Findings) -> None
     thin = periods[(periods.at_risk < FEW_FISH) & (periods.at_risk > 0)]
     if len(thin):
         findings.warn(
-            f"Fewer than {FEW_FISH} fish were at risk in {len(thin)} of {len(periods)} periods ({listing(thin.period.astype(int))}). "
+            f"Fewer than {FEW_FISH} fish were at risk in {len(thin)} of {len(periods)} periods "
+            f"({listing(thin.period.astype(int))}). "
             "Their rates are marked thin. Lean on the totals, use longer periods, or end the study sooner.",
             FewAtRiskWarning,
         )
@@ -144,16 +165,21 @@ def review(telemetry: Telemetry, solution: Solution, findings: Findings) -> None
         implied = np.nansum(table["mean"].to_numpy()[solution.rows("rates", name)] * exposure)
         if model.method == "bayes" and implied > 2 * seen + 2:
             findings.warn(
-                f"{name} is mostly prior: it implies {implied:.0f} events where about {seen:.0f} were seen. A free rate in each period "
+                f"{name} is mostly prior: it implies {implied:.0f} events where about {seen:.0f} were seen. A "
+                "free rate in each period "
                 'adds a little of its prior every time. Use "hierarchical" or "constant", or longer periods.',
                 MostlyPriorWarning,
             )
         elif model.method == "bayes" and seen < 0.5:
-            findings.warn(f"No {NAMES[name]} was seen, so the estimate of {name} is mostly prior. Quote its upper limit.", MostlyPriorWarning)
+            findings.warn(
+                f"No {NAMES[name]} was seen, so the estimate of {name} is mostly prior. Quote its upper limit.",
+                MostlyPriorWarning,
+            )
     by_period = [name for name in (unseen, "p") if getattr(model, name) == "period" and name in telemetry.rates]
     if len(by_period) == 2 and model.likelihood != "known_fate":
         findings.warn(
-            f"With {unseen} and p both free in every period, the last {unseen} cannot be told from the last p. Do not use it, and "
+            f"With {unseen} and p both free in every period, the last {unseen} cannot be told from the last p. "
+            "Do not use it, and "
             f'expect it to widen the totals. Make one of them "constant" or a formula to separate them.',
             ConfoundedWarning,
         )

@@ -1,7 +1,7 @@
 """Checks a fit against what happened next to each fish that was seen alive.
 
-Each sighting is a release, followed for a few periods: the fish is next seen alive, seen to exit, or not seen. Given the
-releases those outcomes are multinomial, so replicates are cheap. The discrepancy is Freeman-Tukey's, which sparse
+Each sighting is a release, followed for a few periods: the fish is next seen alive, seen to exit, or not seen. Given
+the releases those outcomes are multinomial, so replicates are cheap. The discrepancy is Freeman-Tukey's, which sparse
 cells do not upset.
 """
 
@@ -25,7 +25,9 @@ OUTCOMES = FOLLOWED * len(NEXT) + 1
 
 
 def _releases(parts: Parts) -> tuple[np.ndarray, np.ndarray]:
-    """Each kind of release (group, occasion, periods followed), and how many had each outcome. Part periods are skipped."""
+    """Each kind of release (group, occasion, periods followed), and how many had each outcome. Part periods are
+    skipped.
+    """
     h, group = parts.telemetry.histories, parts.telemetry.group
     known = "p" not in parts.telemetry.rates
     seen = np.where((h.codes == codes.UNDETECTED) & known, codes.ALIVE, h.codes)
@@ -64,12 +66,17 @@ def check_fit(fit: Fit, replicates: int = 200) -> dict[str, float]:
 
     def chances(theta: np.ndarray) -> np.ndarray:
         table = np.zeros(observed.shape)
-        table[kind, outcome] = np.exp(terms.counts @ evaluate(blank, parts.posterior.values(theta)[0])[2][: len(terms.table)])
+        table[kind, outcome] = np.exp(
+            terms.counts @ evaluate(blank, parts.posterior.values(theta)[0])[2][: len(terms.table)]
+        )
         return table / table.sum(axis=1, keepdims=True)
 
     def misfit(counts: np.ndarray, theta: np.ndarray) -> float:
         if fit.settings.method == "ml":  # a fit flatters its own data, so each replicate gets its own
-            own = Posterior(parts.posterior.structure, [collapse.likelihood(parts.cells, terms, terms.counts.T @ counts[kind, outcome])])
+            own = Posterior(
+                parts.posterior.structure,
+                [collapse.likelihood(parts.cells, terms, terms.counts.T @ counts[kind, outcome])],
+            )
             theta = maximise(own)[0]
         pooled = np.zeros((2, h.periods, OUTCOMES))
         for total, table in zip(pooled, (counts, chances(theta) * counts.sum(axis=1, keepdims=True))):
@@ -78,6 +85,12 @@ def check_fit(fit: Fit, replicates: int = 200) -> dict[str, float]:
 
     thetas = parts.theta[np.linspace(0, len(parts.theta) - 1, replicates).astype(int)]
     seen = np.array([misfit(observed, theta) for theta in thetas[: len(parts.theta)]])
-    again = np.array([misfit(rng.multinomial(observed.sum(axis=1).astype(int), chances(theta)), theta) for theta in thetas])
+    again = np.array(
+        [misfit(rng.multinomial(observed.sum(axis=1).astype(int), chances(theta)), theta) for theta in thetas]
+    )
     worse = again >= np.resize(seen, replicates) - 1e-6
-    return {"p_value": float(worse.mean()), "c_hat": float(seen.mean() / again.mean()) if again.mean() > 1e-6 else 1.0, "replicates": replicates}
+    return {
+        "p_value": float(worse.mean()),
+        "c_hat": float(seen.mean() / again.mean()) if again.mean() > 1e-6 else 1.0,
+        "replicates": replicates,
+    }

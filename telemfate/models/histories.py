@@ -55,7 +55,9 @@ class Histories:
         return f"<Histories of {len(np.unique(self.fish[self.called]))} fish over {self.codes.shape[1]} occasions>"
 
     @classmethod
-    def bare(cls, codes: np.ndarray, covariates: pd.DataFrame, occasions: pd.DataFrame, nominal_days: float) -> Histories:
+    def bare(
+        cls, codes: np.ndarray, covariates: pd.DataFrame, occasions: pd.DataFrame, nominal_days: float
+    ) -> Histories:
         """From whole-period codes alone, a row for each row of ``covariates``."""
         rows, last = np.arange(len(codes)), codes.shape[1] - 1
         start, end = (codes > 0).argmax(axis=1), last - (codes > 0)[:, ::-1].argmax(axis=1)
@@ -64,7 +66,20 @@ class Histories:
         no = np.zeros(len(codes), bool)
         options = pd.DataFrame({"fish": rows, "probability": 1.0})
         times = (start.astype(float), np.where(exits, last, end).astype(float), known.astype(float))
-        return cls(codes.astype(np.int8), rows, *times, no, no, no, np.full(len(codes), ""), rows, options, covariates, occasions, nominal_days)
+        return cls(
+            codes.astype(np.int8),
+            rows,
+            *times,
+            no,
+            no,
+            no,
+            np.full(len(codes), ""),
+            rows,
+            options,
+            covariates,
+            occasions,
+            nominal_days,
+        )
 
     @property
     def periods(self) -> int:
@@ -83,7 +98,9 @@ class Histories:
     def table(self) -> pd.DataFrame:
         """``fish_id`` and a column for each occasion, as in histories.csv."""
         dated = self.occasions.period_start.notna().any()
-        names = list(self.occasions.period_start.dt.strftime("%Y-%m-%d") if dated else self.occasions.period.astype(str))
+        names = list(
+            self.occasions.period_start.dt.strftime("%Y-%m-%d") if dated else self.occasions.period.astype(str)
+        )
         table = pd.DataFrame(self.codes[self.called], columns=[*names[:-1], CLOSING if self.closing else names[-1]])
         table.insert(0, "fish_id", self.covariates.fish_id.to_numpy()[self.fish[self.called]])
         return table
@@ -111,20 +128,40 @@ class Histories:
         occasion = np.arange(self.periods + 1)
         after = rows[:, None] & (occasion > alive[:, None])
         if not censor:
-            return replace(self, codes=np.where(after, UNDETECTED * (occasion <= self.until[:, None]), self.codes).astype(np.int8))
+            return replace(
+                self, codes=np.where(after, UNDETECTED * (occasion <= self.until[:, None]), self.codes).astype(np.int8)
+            )
         until = np.where(rows, np.maximum(alive, self.start), self.until)
         codes = np.where(after, OUT, self.codes).astype(np.int8)
-        return replace(self, codes=codes, until=until, known_until=np.minimum(self.known_until, until), cut_short=self.cut_short & ~rows)
+        return replace(
+            self,
+            codes=codes,
+            until=until,
+            known_until=np.minimum(self.known_until, until),
+            cut_short=self.cut_short & ~rows,
+        )
 
     def with_known_fates(self, loss: int | None) -> Histories:
-        """Take every fate as seen. A fish that falls silent takes the exit ``loss`` when last at risk, or is censored then."""
+        """Take every fate as seen. A fish that falls silent takes the exit ``loss`` when last at risk, or is censored
+        then.
+        """
         last = self.last_code()[1]
         silent = ~np.isin(last, EXITS) & ~self.survived
         lost = silent & (self.known_until < self.until if self.from_study else last == UNDETECTED)
-        known = self.known_until if self.from_study else np.where(lost, self.last_alive() + 0.5 * bool(loss), self.known_until)
+        known = (
+            self.known_until
+            if self.from_study
+            else np.where(lost, self.last_alive() + 0.5 * bool(loss), self.known_until)
+        )
         codes, occasion = self.codes.copy(), np.arange(self.periods + 1)
         codes[lost[:, None] & (occasion > known[:, None])] = OUT
         ended = lost & bool(loss)
         codes[ended, np.minimum(known[ended].astype(int) + 1, self.periods)] = loss or OUT
         until = np.where(lost & ~ended, known, self.until)
-        return replace(self, codes=codes, until=until, known_until=np.maximum(known, self.start), survived=self.survived | (silent & ~ended))
+        return replace(
+            self,
+            codes=codes,
+            until=until,
+            known_until=np.maximum(known, self.start),
+            survived=self.survived | (silent & ~ended),
+        )

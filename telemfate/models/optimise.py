@@ -21,7 +21,9 @@ def maximise(posterior: Posterior, start: np.ndarray | None = None) -> tuple[np.
 
     def loss(theta: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = posterior(theta)
-        return (-value, -gradient) if np.isfinite(value) and np.isfinite(gradient).all() else (1e300, np.zeros(len(theta)))
+        return (
+            (-value, -gradient) if np.isfinite(value) and np.isfinite(gradient).all() else (1e300, np.zeros(len(theta)))
+        )
 
     theta, best = posterior.start if start is None else start, np.inf
     for _ in range(8):  # a restart clears a memory of curvature that has gone stale
@@ -38,7 +40,9 @@ class Optimum:
         self.posterior = posterior
         self.theta, self.log_likelihood, self.converged = maximise(posterior)
         steps = 1e-5 * np.eye(len(self.theta))
-        curvature = np.array([posterior(self.theta - step)[1] - posterior(self.theta + step)[1] for step in steps]) / 2e-5
+        curvature = (
+            np.array([posterior(self.theta - step)[1] - posterior(self.theta + step)[1] for step in steps]) / 2e-5
+        )
         self.informed = abs(np.diagonal(curvature)) > 0
         """Parameters that the likelihood depends on at all."""
         sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
@@ -62,12 +66,23 @@ class Optimum:
             if touched.any() and not self.informed[touched].all():
                 rows.append([np.nan] * 4)
                 continue
-            limits = [self._limit(weights, side, DROP * inflation) if intervals and touched.any() else estimate for side in (-1, 1)]
+            limits = [
+                self._limit(weights, side, DROP * inflation) if intervals and touched.any() else estimate
+                for side in (-1, 1)
+            ]
             estimate, *limits = (0.0 if abs(x) < 1e-9 else x for x in (estimate, *limits))
             rows.append([estimate, np.sqrt(max(slope @ self.covariance @ slope, 0) * inflation), *limits])
         estimate, sd, lower, upper = np.array(rows).reshape(-1, 4).T
         blank = np.full(len(rows), np.nan)
-        return {"estimate": estimate, "mean": estimate, "sd": sd, "lower": lower, "upper": upper, "ess": blank, "rhat": blank}
+        return {
+            "estimate": estimate,
+            "mean": estimate,
+            "sd": sd,
+            "lower": lower,
+            "upper": upper,
+            "ess": blank,
+            "rhat": blank,
+        }
 
     def _limit(self, weights: np.ndarray, side: int, drop: float) -> float:
         """Push the quantity as far as it will go while the log-likelihood stays within ``drop`` of its best.
@@ -80,7 +95,9 @@ class Optimum:
         nudged = self._quantity(weights, self.theta + 1e-4)[1]  # at a boundary the slope is zero
         direction = side * self.covariance @ (slope if slope @ self.covariance @ slope > 1e-12 else nudged)
         offset, stride = np.zeros(len(slope)), 1.0
-        direction *= np.sqrt(2 * drop / max(abs(direction @ (slope if slope @ self.covariance @ slope > 1e-12 else nudged)), 1e-300))
+        direction *= np.sqrt(
+            2 * drop / max(abs(direction @ (slope if slope @ self.covariance @ slope > 1e-12 else nudged)), 1e-300)
+        )
         for _ in range(60):
             trial = self._edge(offset + stride * direction, weights, side, drop)
             value, slope = self._quantity(weights, self.theta + trial)
@@ -118,5 +135,7 @@ class Optimum:
         else:
             length = scipy.optimize.brentq(excess, inside, length, rtol=1e-5, xtol=1e-14)
         if progress(length) < progress(0.99 * length):
-            length = scipy.optimize.minimize_scalar(lambda x: -progress(x), bounds=(0, length), options={"xatol": 1e-6 * length}).x
+            length = scipy.optimize.minimize_scalar(
+                lambda x: -progress(x), bounds=(0, length), options={"xatol": 1e-6 * length}
+            ).x
         return length * offset

@@ -17,6 +17,8 @@ from telemfate.threads import in_threads
 
 WARMUP = 150
 """Iterations of tuning, both before and after the draws that the warp is fitted to."""
+CAREFUL, RETRY_SHARE = 0.96, 0.005
+"""The acceptance rate of a second try with shorter steps, and the share of divergent draws that calls for one."""
 MOST_NUMBERS = 500_000_000
 
 
@@ -31,14 +33,21 @@ class Sample:
 def sample(posterior: Posterior, draws: int, chains: int, seed: int) -> Sample:
     """Each chain has its own random stream, so the number of threads changes nothing."""
     if draws * chains * len(posterior.start) > MOST_NUMBERS:
-        raise InputError(Problem("so many draws of so many parameters will not fit in memory", "Lower model.draws, or use longer periods."))
+        raise InputError(
+            Problem(
+                "so many draws of so many parameters will not fit in memory",
+                "Lower model.draws, or use longer periods.",
+            )
+        )
     size, target = len(posterior.start), 0.83 if posterior.structure.hierarchical else 0.7
     streams = [np.random.default_rng([seed, chain]) for chain in range(chains)]
 
-    def run(starts: Any, warp: np.ndarray, out: np.ndarray) -> tuple[int, ...]:
+    def run(starts: Any, warp: np.ndarray, target: float, out: np.ndarray) -> tuple[int, ...]:
         def chain(number: int) -> tuple[int, int]:
             own = np.vstack([warp, np.zeros((3, size))])
-            counts = run_chain(starts[number], own, posterior.density(), WARMUP + draws // 100, target, streams[number], out[number])
+            counts = run_chain(
+                starts[number], own, posterior.density(), WARMUP + draws // 100, target, streams[number], out[number]
+            )
             for block in np.array_split(out[number], out[number].size // 20_000 + 1):
                 block[:] = np.einsum("kdj,kj->dj", bend(block), warp)
             return counts
@@ -52,11 +61,16 @@ def sample(posterior: Posterior, draws: int, chains: int, seed: int) -> Sample:
     trial, theta = np.empty((chains, 600 // chains + draws // 40, size)), np.empty((chains, draws, size))
     with stage("Sampling", 2 * chains) as advance:
         straight = np.outer([0.0, 1, 1, 0, 0], np.ones(size))
-        _, tuning = run([posterior.start + rng.uniform(-0.3, 0.3, size) for rng in streams], straight, trial)
+        _, gradients = run([posterior.start + rng.uniform(-0.3, 0.3, size) for rng in streams], straight, target, trial)
         pooled = trial.reshape(-1, size)
         scores = [ndtri(((pooled < chain[-1]).sum(axis=0) + 0.5) / (len(pooled) + 1)) for chain in trial]
-        divergences, gradients = run(scores, _fit_warp(pooled), theta)
-    return Sample(theta, divergences, tuning + gradients)
+        warp = _fit_warp(pooled)
+        for acceptance in (target, CAREFUL):
+            divergences, steps = run(scores, warp, acceptance, theta)
+            gradients += steps
+            if divergences <= RETRY_SHARE * draws * chains:
+                break
+    return Sample(theta, divergences, gradients)
 
 
 def _fit_warp(draws: np.ndarray) -> np.ndarray:
@@ -109,7 +123,9 @@ def _mixing(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rhat, within, overall = _rhat(chains)
     size = scipy.fft.next_fast_len(2 * length)
     spectrum = scipy.fft.rfft(chains - chains.mean(axis=2, keepdims=True), size)
-    covariance = scipy.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), size)[:, : length // 2 * 2] / length
+    covariance = (
+        scipy.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), size)[:, : length // 2 * 2] / length
+    )
     correlation = 1 - (within[:, None] - covariance) / overall[:, None]
     correlation[:, 0] = 1
     pairs = np.minimum.accumulate(correlation[:, ::2] + correlation[:, 1::2], axis=1).clip(0)

@@ -37,18 +37,44 @@ def compare_models(histories: Histories, models: dict[str, Model], c_hat: float 
     """Unless given, c-hat is bootstrapped from the model with most parameters."""
     findings = Findings()
     with stage("Fitting models", 2 * len(models)) as advance:
-        rough = {name: (fit_histories(histories, model, intervals=False), advance())[0] for name, model in models.items()}
-        if len({(fit._parts.telemetry.histories.codes.tobytes(), fit.settings.likelihood) for fit in rough.values()}) > 1:
-            raise InputError(Problem("the models do not read the histories in the same way, so their likelihoods cannot be compared", "Vary only F, M, E and p."))
+        rough = {
+            name: (fit_histories(histories, model, intervals=False), advance())[0] for name, model in models.items()
+        }
+        if (
+            len({(fit._parts.telemetry.histories.codes.tobytes(), fit.settings.likelihood) for fit in rough.values()})
+            > 1
+        ):
+            raise InputError(
+                Problem(
+                    "the models do not read the histories in the same way, so their likelihoods cannot be compared",
+                    "Vary only F, M, E and p.",
+                )
+            )
         if c_hat is None:
-            c_hat = float(np.clip(np.nan_to_num(check_fit(max(rough.values(), key=lambda fit: fit.statistics["parameters"]), 50)["c_hat"]), 1, 100))
-        fits = {name: (fit_histories(histories, model.model_copy(update={"c_hat": c_hat})), advance())[0] for name, model in models.items()}
+            c_hat = float(
+                np.clip(
+                    np.nan_to_num(
+                        check_fit(max(rough.values(), key=lambda fit: fit.statistics["parameters"]), 50)["c_hat"]
+                    ),
+                    1,
+                    100,
+                )
+            )
+        fits = {
+            name: (fit_histories(histories, model.model_copy(update={"c_hat": c_hat})), advance())[0]
+            for name, model in models.items()
+        }
     if c_hat > HOPELESS_C_HAT:
-        findings.warn(f"c-hat is {c_hat:.1f}: even the most general model misses something. Add a model with more structure.", PoorFitWarning)
+        findings.warn(
+            f"c-hat is {c_hat:.1f}: even the most general model misses something. Add a model with more structure.",
+            PoorFitWarning,
+        )
     table = rank({name: fit.statistics for name, fit in fits.items()}, c_hat)
     weights = table.set_index("model").weight
     findings.warnings += fits[table.model[0]].warnings
-    averaged = (average({name: getattr(fit, part) for name, fit in fits.items()}, weights) for part in ("rates", "totals"))
+    averaged = (
+        average({name: getattr(fit, part) for name, fit in fits.items()}, weights) for part in ("rates", "totals")
+    )
     return Comparison(table, next(averaged), next(averaged), c_hat, fits, findings.warnings)
 
 
@@ -60,14 +86,19 @@ def rank(statistics: dict[str, dict], c_hat: float) -> pd.DataFrame:
     ]
     table = pd.DataFrame(rows).sort_values("qaicc", kind="stable", ignore_index=True)
     if not np.isfinite(table.qaicc[0]):
-        raise InputError(Problem("every model has about as many parameters as there are releases", "Compare simpler models."))
+        raise InputError(
+            Problem("every model has about as many parameters as there are releases", "Compare simpler models.")
+        )
     table["delta"] = table.qaicc - table.qaicc[0]
     return table.assign(weight=np.exp(-table.delta / 2) / np.exp(-table.delta / 2).sum())
 
 
 def average(tables: dict[str, pd.DataFrame], weights: pd.Series) -> pd.DataFrame:
     """Each model's distance from the average is added to its own error, and to each arm of its interval."""
-    rows = pd.concat([table.assign(weight=weights[name]) for name, table in tables.items() if weights[name] > 1e-4], ignore_index=True)
+    rows = pd.concat(
+        [table.assign(weight=weights[name]) for name, table in tables.items() if weights[name] > 1e-4],
+        ignore_index=True,
+    )
     cell = rows.groupby(["parameter", "period"], sort=False).ngroup().to_numpy()
     weight = rows.weight.where(rows.estimate.notna(), 0)
     weight = weight / weight.groupby(cell).transform("sum")
@@ -77,8 +108,16 @@ def average(tables: dict[str, pd.DataFrame], weights: pd.Series) -> pd.DataFrame
 
     estimate = mean(rows.estimate)
     off = rows.estimate - estimate[cell]
-    lower, upper = (np.sqrt(mean(arm**2 + (1.96 * off) ** 2)) for arm in (rows.estimate - rows.lower, rows.upper - rows.estimate))
+    lower, upper = (
+        np.sqrt(mean(arm**2 + (1.96 * off) ** 2)) for arm in (rows.estimate - rows.lower, rows.upper - rows.estimate)
+    )
     out = rows.drop_duplicates(["parameter", "period"]).drop(columns="weight").reset_index(drop=True)
     most = np.where(out.parameter.isin(["p", "S"]), 1, np.inf)
     sd = np.sqrt(mean(rows.sd**2 + off**2))
-    return out.assign(estimate=estimate, mean=estimate, sd=sd, lower=np.maximum(estimate - lower, 0), upper=np.minimum(estimate + upper, most))
+    return out.assign(
+        estimate=estimate,
+        mean=estimate,
+        sd=sd,
+        lower=np.maximum(estimate - lower, 0),
+        upper=np.minimum(estimate + upper, most),
+    )

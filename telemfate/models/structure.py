@@ -103,7 +103,9 @@ class Structure:
         """Free positive numbers with a wide log-normal prior about a guess."""
         return self._free(d.EXP, np.log(guess), d.NORMAL, np.log(guess), log_sd)
 
-    def block(self, name: str, spec: str, cells: pd.DataFrame, events: np.ndarray, trials: np.ndarray, *, share: bool = False) -> np.ndarray:
+    def block(
+        self, name: str, spec: str, cells: pd.DataFrame, events: np.ndarray, trials: np.ndarray, *, share: bool = False
+    ) -> np.ndarray:
         """A value for each row of ``cells``, which has ``period`` and any covariates.
 
         Crude ``events`` and ``trials`` for each cell only set where sampling starts and how it is parameterised.
@@ -130,7 +132,9 @@ class Structure:
         vague = self.priors == "ellis_temperature"
         base = (d.NORMAL, 0, 100) if vague else (d.LOGISTIC,) if logistic else (d.LOG_GAMMA, *JEFFREYS)
         columns = self._parameters(scaled(np.clip(overall, 1e-5, 0.98)), *base)
-        columns = np.append(columns, self._parameters(np.zeros(len(formula.names) - 1), d.NORMAL, 0, 100 if vague else SLOPE_SD))
+        columns = np.append(
+            columns, self._parameters(np.zeros(len(formula.names) - 1), d.NORMAL, 0, 100 if vague else SLOPE_SD)
+        )
         matrix = scipy.sparse.coo_array(formula.matrix[first] @ to_own_units)
         if spec != "hierarchical":
             self.coefficients[name] = Coefficients(formula.names, columns, to_own_units, formula.design, link)
@@ -150,7 +154,9 @@ def _logit(share: Any) -> Any:
 
 
 def _standardiser(name: str, matrix: np.ndarray, names: list[str], trials: np.ndarray) -> np.ndarray:
-    """Turns uncorrelated, unit-variance coefficients into those of the formula, so that priors and steps suit any units."""
+    """Turns uncorrelated, unit-variance coefficients into those of the formula, so that priors and steps suit any
+    units.
+    """
     weight = (trials > 0) + 1e-9
     triangle = np.linalg.qr(matrix * np.sqrt(weight / weight.sum())[:, None], mode="r")
     size = np.zeros(len(names))
@@ -202,7 +208,14 @@ class Posterior:
     def project(self, draws: np.ndarray, sums: Any) -> np.ndarray:
         """The rows of the sparse matrix ``sums``, applied to the values of each draw."""
         out = np.empty((len(draws), sums.shape[0]))
-        d.project(np.ascontiguousarray(draws), self._density, sums.indptr.astype(np.int64), sums.indices.astype(np.int64), sums.data, out)
+        d.project(
+            np.ascontiguousarray(draws),
+            self._density,
+            sums.indptr.astype(np.int64),
+            sums.indices.astype(np.int64),
+            sums.data,
+            out,
+        )
         return out
 
 

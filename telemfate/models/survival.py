@@ -21,7 +21,9 @@ CAUSES = (*DEATHS, "emigrated")
 def _check(spells: pd.DataFrame, *more: str) -> None:
     for name in ("start", "end", "ending", *more):
         if name not in spells:
-            raise InputError(Problem("is not a column of the spells", suggest(name, map(str, spells.columns)), value=name))
+            raise InputError(
+                Problem("is not a column of the spells", suggest(name, map(str, spells.columns)), value=name)
+            )
     if not (spells.end > spells.start).all():
         raise InputError(Problem("a spell does not end after it starts", "Correct it or leave it out."))
 
@@ -34,7 +36,13 @@ def _tally(spells: pd.DataFrame, times: pd.Index, endings: Sequence[str]) -> tup
 
 def _times(spells: pd.DataFrame, endings: Sequence[str]) -> pd.Index:
     """Of the events, with the first start and the last end to frame a curve."""
-    return pd.Index(pd.concat([spells.start.nsmallest(1), spells.end[spells.ending.isin(endings)], spells.end.nlargest(1)])).unique().sort_values()
+    return (
+        pd.Index(
+            pd.concat([spells.start.nsmallest(1), spells.end[spells.ending.isin(endings)], spells.end.nlargest(1)])
+        )
+        .unique()
+        .sort_values()
+    )
 
 
 def kaplan_meier(spells: pd.DataFrame, *, deaths: Sequence[str] = DEATHS) -> pd.DataFrame:
@@ -46,7 +54,12 @@ def kaplan_meier(spells: pd.DataFrame, *, deaths: Sequence[str] = DEATHS) -> pd.
     variance = np.cumsum(events / np.maximum(at_risk * (at_risk - events), 1))
     between = (survival > 0) & (survival < 1)
     spread = np.exp(1.959964 * np.sqrt(variance) / -np.log(np.where(between, survival, 0.5)))
-    columns = {"survival": survival, "sd": survival * np.sqrt(variance), "lower": survival**spread, "upper": survival ** (1 / spread)}
+    columns = {
+        "survival": survival,
+        "sd": survival * np.sqrt(variance),
+        "lower": survival**spread,
+        "upper": survival ** (1 / spread),
+    }
     return pd.DataFrame({"time": times, "at_risk": at_risk, "deaths": events} | columns)
 
 
@@ -66,12 +79,17 @@ def log_rank(spells: pd.DataFrame, by: str, *, deaths: Sequence[str] = DEATHS) -
     times = _times(spells, deaths)
     tallies = [_tally(group, times, deaths) for _, group in spells.groupby(by)]
     if len(tallies) < 2:
-        raise InputError(Problem("has fewer than two levels, so there is nothing to compare", "Choose another covariate.", value=by))
+        raise InputError(
+            Problem("has fewer than two levels, so there is nothing to compare", "Choose another covariate.", value=by)
+        )
     at_risk, events = np.moveaxis(np.array(tallies, float), 1, 0)
     fish, died = at_risk.sum(axis=0), events.sum(axis=0)
     share = at_risk / np.maximum(fish, 1)
     weight = died * (fish - died) / np.maximum(fish - 1, 1)
     covariance = np.diag(share @ weight) - (share * weight) @ share.T
     excess = events.sum(axis=1) - share @ died
-    statistic, df = float(excess @ np.linalg.pinv(covariance, 1e-10) @ excess), int(np.linalg.matrix_rank(covariance, 1e-10))
+    statistic, df = (
+        float(excess @ np.linalg.pinv(covariance, 1e-10) @ excess),
+        int(np.linalg.matrix_rank(covariance, 1e-10)),
+    )
     return {"chi_squared": statistic, "df": df, "p_value": float(chdtrc(df, statistic)) if df else 1.0}

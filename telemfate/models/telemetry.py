@@ -33,7 +33,9 @@ COLUMN = {"F": kernel.F, "M": kernel.M, "E": kernel.E, "p": kernel.P}
 
 def resolve(model: Model, *, dated: bool = True) -> Model:
     """The settings with nothing left unset that has a default."""
-    usual = dict.fromkeys("FMEp", "hierarchical" if model.method == "bayes" else "period") | {"likelihood": "multistate"}
+    usual = dict.fromkeys("FMEp", "hierarchical" if model.method == "bayes" else "period") | {
+        "likelihood": "multistate"
+    }
     usual |= PRESETS.get(model.preset or "", {})
     if model.preset == "hightower2001" and not dated:
         usual["F"] = "period"
@@ -55,7 +57,12 @@ class Telemetry:
         self.histories = h = self._as_the_model_sees(histories)
         exposure = h.exposure()
         if not exposure[h.called].sum() > 0:
-            raise InputError(Problem("no fish was at risk in any period", "Check start, end and probation_days against the release dates."))
+            raise InputError(
+                Problem(
+                    "no fish was at risk in any period",
+                    "Check start, end and probation_days against the release dates.",
+                )
+            )
         self.group, self.groups = self._group()
         self.frame = self._frame()
         self.length = np.append(h.occasions.days.to_numpy(float)[:-1] / h.nominal_days, 0)
@@ -69,7 +76,17 @@ class Telemetry:
         self.events["eaten"] = self._count(h.eaten & (last == codes.DEAD), end - 1)
         after_first = np.arange(h.periods + 1) > h.start.astype(int)[:, None]
         self.hits = self._by_cell((h.codes == codes.ALIVE) * after_first * weight[:, None])
-        self.looks = np.maximum(self._by_cell((np.arange(h.periods + 1) < h.known_until[:, None] + (not h.from_study) * (last == codes.ALIVE)[:, None]) * after_first * weight[:, None]), self.hits)
+        self.looks = np.maximum(
+            self._by_cell(
+                (
+                    np.arange(h.periods + 1)
+                    < h.known_until[:, None] + (not h.from_study) * (last == codes.ALIVE)[:, None]
+                )
+                * after_first
+                * weight[:, None]
+            ),
+            self.hits,
+        )
         self.rates = self._rates_to_estimate()
         self.terms = collapse.find_terms(
             h,
@@ -95,7 +112,9 @@ class Telemetry:
         if model.unseen_loss == "unknown":
             return replace(h, codes=np.where(h.codes == codes.HARVESTED, codes.DEAD, h.codes).astype(np.int8))
         unreported = model.preset in ("ellis2014", "ellis2017", "hightower2001") and model.unseen_loss == "fishing"
-        if model.likelihood != "known_fate" and (model.reporting_rate == 0 or (unreported and model.reporting_rate is None)):
+        if model.likelihood != "known_fate" and (
+            model.reporting_rate == 0 or (unreported and model.reporting_rate is None)
+        ):
             return h.without_exit(codes.HARVESTED, censor=False)
         return h
 
@@ -106,11 +125,20 @@ class Telemetry:
         fish = fish.assign(area=h.area) if (h.area != "").any() else fish
         self.fish_covariates = [name for name in fish if name not in h.occasions]
         named = set().union(*(formulas.names_in(getattr(self.model, name)) for name in "FMEp"))
-        used = [name for name in self.fish_covariates if name in named or (name == "area" and "temperature" in named and h.area_temperature is not None)]
+        used = [
+            name
+            for name in self.fish_covariates
+            if name in named or (name == "area" and "temperature" in named and h.area_temperature is not None)
+        ]
         group = fish.groupby(used, dropna=False).ngroup().to_numpy() if used else np.zeros(len(fish), int)
         first = np.unique(group, return_index=True)[1]
         if len(first) * (h.periods + 1) > MOST_CELLS:
-            raise InputError(Problem(f"{len(first):,} groups by {h.periods:,} periods is too large a model", "Round the fish covariates, or use longer periods."))
+            raise InputError(
+                Problem(
+                    f"{len(first):,} groups by {h.periods:,} periods is too large a model",
+                    "Round the fish covariates, or use longer periods.",
+                )
+            )
         return group, fish.loc[first, used].assign(_fish=fish.fish_id[first]).reset_index(drop=True)
 
     def _frame(self) -> pd.DataFrame:
@@ -131,7 +159,9 @@ class Telemetry:
     def _rates_to_estimate(self) -> list[str]:
         model, h = self.model, self.histories
         known = model.likelihood == "known_fate"
-        gate = self.events["E"].any() or (h.has_gate if h.from_study else model.preset in ("ellis2014", "ellis2017") or self._asked_for_e)
+        gate = self.events["E"].any() or (
+            h.has_gate if h.from_study else model.preset in ("ellis2014", "ellis2017") or self._asked_for_e
+        )
         wanted = {
             "F": model.unseen_loss != "unknown" and (model.preset != "friedl2013" or self.events["F"].any()),
             "M": True,
@@ -140,7 +170,9 @@ class Telemetry:
         }
         return [name for name, is_wanted in wanted.items() if is_wanted]
 
-    def build(self, structure: Structure, model: Model | None = None, shared: dict[str, np.ndarray] | None = None) -> np.ndarray:
+    def build(
+        self, structure: Structure, model: Model | None = None, shared: dict[str, np.ndarray] | None = None
+    ) -> np.ndarray:
         """Add this model's blocks to a structure and return its cells. ``shared`` are rates that are already there."""
         model, h = model or self.model, self.histories
         cells = np.full((*self.exposure.shape, kernel.CELL_COLUMNS), float(structure.fixed(0)))
@@ -151,7 +183,9 @@ class Telemetry:
             events = (self.events[name] + self.events["lost"] * (name == unseen))[:, :-1].ravel()
             index = (shared or {}).get(name)
             if index is None:
-                index = structure.block(name, getattr(model, name), periods, events, (self.exposure * self.length)[:, :-1].ravel())
+                index = structure.block(
+                    name, getattr(model, name), periods, events, (self.exposure * self.length)[:, :-1].ravel()
+                )
             cells[:, :-1, COLUMN[name]] = index.reshape(-1, h.periods)
         one = structure.fixed(1)
         cells[..., [kernel.REPORTED, kernel.FOUND]] = one
@@ -165,13 +199,17 @@ class Telemetry:
     def _add_detection(self, structure: Structure, model: Model, cells: np.ndarray) -> None:
         """Where nobody listened or searched, p is zero."""
         h = self.histories
-        self.watched = h.occasions.get("_watched", pd.Series(True, h.occasions.index)).to_numpy(bool) | self.hits.any(axis=0)
+        self.watched = h.occasions.get("_watched", pd.Series(True, h.occasions.index)).to_numpy(bool) | self.hits.any(
+            axis=0
+        )
         modelled = self.watched.copy()
         modelled[0] &= h.from_study and structure.method == "bayes"
         modelled[-1] &= not h.closing
         if modelled.any():
             rows = self.frame[np.tile(modelled, len(self.groups))]
-            index = structure.block("p", str(model.p), rows, self.hits[:, modelled].ravel(), self.looks[:, modelled].ravel(), share=True)
+            index = structure.block(
+                "p", str(model.p), rows, self.hits[:, modelled].ravel(), self.looks[:, modelled].ravel(), share=True
+            )
             cells[:, modelled, kernel.P] = index.reshape(len(self.groups), -1)
         if h.closing and self.hits[:, -1].any():
             cells[:, -1, kernel.P] = structure.shares(self.hits[:, -1].sum() / (self.exposure[:, -2].sum() + 1))[0]
@@ -183,24 +221,31 @@ class Telemetry:
         if model.unseen_loss == "fishing" and rate == 1 and lost >= 1:
             rate = None
             self.findings.warn(
-                f'reporting_rate = 1 says that every harvest is reported, and unseen_loss = "fishing" that the {lost:.0f} fish '
-                'that fell silent were harvested. The second was kept and the reporting rate estimated. If reports are complete, set unseen_loss = "natural".',
+                'reporting_rate = 1 says that every harvest is reported, and unseen_loss = "fishing" that the '
+                f"{lost:.0f} fish "
+                "that fell silent were harvested. The second was kept and the reporting rate estimated. If "
+                'reports are complete, set unseen_loss = "natural".',
                 ConfoundedWarning,
             )
         if model.unseen_loss == "natural" and rate is None:
             self.findings.warn(
-                'With unseen_loss = "natural" and no reporting_rate, an unreported harvest and an unfound death look alike, '
+                'With unseen_loss = "natural" and no reporting_rate, an unreported harvest and an unfound death '
+                "look alike, "
                 "so only the priors split Z into F and M. Set reporting_rate, or use Z.",
                 ConfoundedWarning,
             )
         if rate is None and "F" in self.rates and (reported or model.unseen_loss == "natural"):
-            cells[..., kernel.REPORTED] = self.shares["reporting_rate"] = int(structure.shares((reported + 0.5) / (reported + lost + 1))[0])
+            cells[..., kernel.REPORTED] = self.shares["reporting_rate"] = int(
+                structure.shares((reported + 0.5) / (reported + lost + 1))[0]
+            )
         else:
             cells[..., kernel.REPORTED] = structure.fixed(rate or 0)
         if model.likelihood == "hightower":
             cells[:, :-1, kernel.FOUND] = cells[:, 1:, kernel.P]
         elif model.unseen_loss != "fishing":
-            cells[..., kernel.FOUND] = self.shares["deaths_found"] = int(structure.shares((dead + 0.5) / (dead + lost + 1))[0])
+            cells[..., kernel.FOUND] = self.shares["deaths_found"] = int(
+                structure.shares((dead + 0.5) / (dead + lost + 1))[0]
+            )
 
     def likelihoods(self, structure: Structure, cells: np.ndarray) -> list[Likelihood]:
         h = self.histories
@@ -227,7 +272,9 @@ class Telemetry:
         surveys = self.histories.catches
         assert surveys is not None
         if len(self.groups) > 1:
-            raise InputError(Problem("survey catches cannot be combined with fish covariates", "Take them out of the formulas."))
+            raise InputError(
+                Problem("survey catches cannot be combined with fish covariates", "Take them out of the formulas.")
+            )
         one, rows, sums = structure.fixed(1), [], [np.zeros((0, 2))]
         for _, year in surveys.groupby("year"):
             size = structure.amounts(year.catch.max() + 1.0)[0]

@@ -66,7 +66,14 @@ def hearings(first: int, last: int, offsets: np.ndarray, out: np.ndarray, rows: 
 
 @kernel
 def positions(
-    first: int, last: int, offsets: np.ndarray, out: np.ndarray, rows: tuple, width: int, places: np.ndarray, detour: np.ndarray
+    first: int,
+    last: int,
+    offsets: np.ndarray,
+    out: np.ndarray,
+    rows: tuple,
+    width: int,
+    places: np.ndarray,
+    detour: np.ndarray,
 ) -> int:
     """The mean of station positions over each bin, weighted by detections, and the speed since the bin before.
 
@@ -122,7 +129,14 @@ def residences(first: int, last: int, offsets: np.ndarray, out: np.ndarray, rows
 
 @kernel
 def transits(
-    first: int, last: int, offsets: np.ndarray, out: np.ndarray, rows: tuple, distances: np.ndarray, range_m: float, delay: np.ndarray
+    first: int,
+    last: int,
+    offsets: np.ndarray,
+    out: np.ndarray,
+    rows: tuple,
+    distances: np.ndarray,
+    range_m: float,
+    delay: np.ndarray,
 ) -> int:
     """The fastest move between stations in each hour, at the least speed that it could have had.
 
@@ -187,12 +201,19 @@ def transits(
 
 @kernel
 def visits(
-    first: int, last: int, offsets: np.ndarray, out: np.ndarray, rows: tuple, role: np.ndarray, gate: np.ndarray, delay: np.ndarray
+    first: int,
+    last: int,
+    offsets: np.ndarray,
+    out: np.ndarray,
+    rows: tuple,
+    role: np.ndarray,
+    gate: np.ndarray,
+    delay: np.ndarray,
 ) -> int:
     """Each spell within earshot of one gate and the stations beyond it, with what was heard before and after.
 
-    ``reached`` and ``cleared`` are the first and last pings on the line itself. ``opening`` and ``closing`` are the most
-    pings heard per transmission near each end of the visit: a fish that crosses the line comes close to it.
+    ``reached`` and ``cleared`` are the first and last pings on the line itself. ``opening`` and ``closing`` are the
+    most pings heard per transmission near each end of the visit: a fish that crosses the line comes close to it.
     """
     time, station, count, blur = rows
     size = 0

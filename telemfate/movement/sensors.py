@@ -19,9 +19,25 @@ KINDS = {
     **dict.fromkeys(["m", "meter", "meters", "metre", "metres", "depth", "depthm"], DEPTH),
     **dict.fromkeys(["c", "ºc", "âc", "degc", "degreesc", "celsius", "temp", "temperature"], TEMPERATURE),
 }
-COMPARISONS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le, "=": operator.eq, "==": operator.eq}
+COMPARISONS = {
+    ">": operator.gt,
+    ">=": operator.ge,
+    "<": operator.lt,
+    "<=": operator.le,
+    "=": operator.eq,
+    "==": operator.eq,
+}
 READING = np.dtype(
-    [("fish", "i4"), ("kind", "i4"), ("count", "i4"), ("low", "f4"), ("high", "f4"), ("mean", "f4"), ("time", "f8"), ("peak_time", "f8")]
+    [
+        ("fish", "i4"),
+        ("kind", "i4"),
+        ("count", "i4"),
+        ("low", "f4"),
+        ("high", "f4"),
+        ("mean", "f4"),
+        ("time", "f8"),
+        ("peak_time", "f8"),
+    ]
 )
 
 
@@ -70,7 +86,10 @@ def hourly_readings(detections: Detections, sensors: Sensors) -> np.ndarray:
         raw = sensors.kind_of_unit[unit] == RAW
         kinds = np.where(raw, calibrated_kind, sensors.kind_of_unit[unit])
         value = np.where(raw, slope * value + intercept, value)
-        found += [_by_hour(kind, fish[kinds == kind], time[kinds == kind], value[kinds == kind]) for kind in (DEPTH, TEMPERATURE, RAW)]
+        found += [
+            _by_hour(kind, fish[kinds == kind], time[kinds == kind], value[kinds == kind])
+            for kind in (DEPTH, TEMPERATURE, RAW)
+        ]
     readings = np.concatenate(found)
     return readings[np.argsort(readings["fish"], kind="stable")]
 
@@ -83,6 +102,12 @@ def _by_hour(kind: int, fish: np.ndarray, time: np.ndarray, value: np.ndarray) -
         count = np.diff(starts, append=len(time))
         high = np.maximum.reduceat(value, starts)
         out["fish"], out["kind"], out["count"], out["time"] = fish[starts], kind, count, time[starts] / times.DAY
-        out["low"], out["high"], out["mean"] = np.minimum.reduceat(value, starts), high, np.add.reduceat(value, starts) / count
-        out["peak_time"] = np.minimum.reduceat(np.where(value == np.repeat(high, count), time / times.DAY, np.inf), starts)
+        out["low"], out["high"], out["mean"] = (
+            np.minimum.reduceat(value, starts),
+            high,
+            np.add.reduceat(value, starts) / count,
+        )
+        out["peak_time"] = np.minimum.reduceat(
+            np.where(value == np.repeat(high, count), time / times.DAY, np.inf), starts
+        )
     return out

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -105,17 +104,23 @@ def summarise_movement(study: Study, *, scheduler: str | None = None) -> Movemen
     work = partial(summarise_part, lookups=Lookups.of(study), layout=Layout.of(study, gates))
     traces: dict[int, Trace] = {}
     tallies, used = [], np.zeros(len(study.tags), np.int64)
-    with Cluster(scheduler) as cluster, stage("Cleaning and tracking", study.store.part_count(cluster.tasks)) as advance:
+    with (
+        Cluster(scheduler) as cluster,
+        stage("Cleaning and tracking", study.store.part_count(cluster.tasks)) as advance,
+    ):
         for part, tally, rows_per_fish in cluster.map(work, study.store.parts(cluster.tasks)):
-            traces |= {fish: trace for fish, trace in enumerate(_by_fish(part, len(used))) if rows_per_fish[fish] or not tallies}
+            traces |= _by_fish(part, np.flatnonzero(rows_per_fish), len(used))
             tallies.append(tally)
             used += rows_per_fish
             advance()
     tally, findings = sum(tallies[1:], tallies[0]), Findings()
     review_ledger(study, tally, used, findings)
     findings.raise_problems()
-    return Movement(list(traces.values()), gates, make_ledger(study, tally, int(used.sum())), findings.warnings)
+    unheard = Trace._make(table[:0].copy() for table in part)
+    every = [traces.get(fish, unheard) for fish in range(len(used))]
+    return Movement(every, gates, make_ledger(study, tally, int(used.sum())), findings.warnings)
 
 
-def _by_fish(part: Trace, fish: int) -> Iterator[Trace]:
-    return map(Trace._make, zip(*(np.split(table, offsets_of(table["fish"], fish)[1:-1]) for table in part)))
+def _by_fish(part: Trace, heard: np.ndarray, count: int) -> dict[int, Trace]:
+    offsets = [offsets_of(table["fish"], count) for table in part]
+    return {fish: Trace._make(table[at[fish] : at[fish + 1]] for table, at in zip(part, offsets)) for fish in heard}

@@ -15,7 +15,11 @@ from telemfate.output.tables import write_csv, write_parquet
 
 
 def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
-    optional = {"rates_by_group": fit.by_group, "coefficients": fit.coefficients, "temperature_curve": fit.temperature_curve}
+    optional = {
+        "rates_by_group": fit.by_group,
+        "coefficients": fit.coefficients,
+        "temperature_curve": fit.temperature_curve,
+    }
     return {"rates": fit.rates, "totals": fit.totals} | {name: table for name, table in optional.items() if len(table)}
 
 

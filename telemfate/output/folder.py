@@ -34,8 +34,14 @@ def writing(target: Path) -> Iterator[None]:
         yield
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "No space" in str(error)
-        remedy = "Free some disk space" if full else "Close any result that is open in a spreadsheet, or choose another place with --out"
-        raise InputError(Problem(f"cannot be written ({error.strerror or error})", f"{remedy}. Nothing there was lost.", str(target))) from None
+        remedy = (
+            "Free some disk space"
+            if full
+            else "Close any result that is open in a spreadsheet, or choose another place with --out"
+        )
+        raise InputError(
+            Problem(f"cannot be written ({error.strerror or error})", f"{remedy}. Nothing there was lost.", str(target))
+        ) from None
 
 
 def _manifest(folder: Path) -> dict[str, Any]:
@@ -55,9 +61,13 @@ def check_writable(folder: Path, names: Iterable[str]) -> None:
     """Fails early, so that a long run is not wasted."""
     existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(Problem("is not a folder that can be written to", "Choose another place with --out.", str(folder)))
+        raise InputError(
+            Problem("is not a folder that can be written to", "Choose another place with --out.", str(folder))
+        )
     if _manifest(folder).get("format_version", 0) > FORMAT_VERSION:
-        raise InputError(Problem("holds results of a later telemfate", "Upgrade, or choose another place with --out.", str(folder)))
+        raise InputError(
+            Problem("holds results of a later telemfate", "Upgrade, or choose another place with --out.", str(folder))
+        )
     present = [name for name in (*names, MANIFEST) if os.path.lexists(folder / name)]
     if foreign := sorted(set(present) - _owned(folder)):
         message = f"has {listing(foreign)}, which its run.json does not list as written by telemfate"
@@ -76,8 +86,16 @@ def replace_results(folder: Path, writers: Mapping[str, Writer], about: Mapping[
             try:
                 for name, write in writers.items():
                     write(draft / name)
-                manifest = {"program": "telemfate", "version": __version__, "format_version": FORMAT_VERSION, **about, "files": [*writers, MANIFEST]}
-                (draft / MANIFEST).write_text(json.dumps(plain_data(manifest), indent=2, ensure_ascii=False) + "\n", "utf-8")
+                manifest = {
+                    "program": "telemfate",
+                    "version": __version__,
+                    "format_version": FORMAT_VERSION,
+                    **about,
+                    "files": [*writers, MANIFEST],
+                }
+                (draft / MANIFEST).write_text(
+                    json.dumps(plain_data(manifest), indent=2, ensure_ascii=False) + "\n", "utf-8"
+                )
                 for path in draft.iterdir():
                     with path.open("rb+") as file:
                         os.fsync(file.fileno())

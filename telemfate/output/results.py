@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,15 +14,23 @@ from telemfate.fates.assign import Fates
 from telemfate.models.estimates import COLUMNS, Fit
 from telemfate.models.histories import Histories
 from telemfate.movement.summary import Movement
-from telemfate.output.folder import Writer
 from telemfate.output.fits import csv_writers, draws_writer, fit_tables, warning_list
+from telemfate.output.folder import Writer
 from telemfate.output.tracks import track_parts, with_points, write_tracks
 from telemfate.stock.life_history import life_history_m
 from telemfate.study.events import outage_table
 from telemfate.study.load import Study
 
 REPORT = "report.html"
-ALWAYS_WRITTEN = ("fates.csv", "rates.csv", "totals.csv", "histories.csv", "crossings.csv", "predation.csv", "tracks.parquet")
+ALWAYS_WRITTEN = (
+    "fates.csv",
+    "rates.csv",
+    "totals.csv",
+    "histories.csv",
+    "crossings.csv",
+    "predation.csv",
+    "tracks.parquet",
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,28 +82,48 @@ class Results:
         """M per year by each method that ``[stock]`` has the inputs for, below the field estimate."""
         rows = life_history_m(**self.study.settings.stock.model_dump())
         field = self.totals[(self.totals.parameter == "M") & (self.totals.period == "per_year")]
-        field = field[["estimate", "lower", "upper"]].rename(columns={"estimate": "M_per_year"}).assign(method="This study")
-        return pd.concat([field, rows], ignore_index=True)[["method", "M_per_year", "lower", "upper"]] if len(rows) and len(field) else rows
+        field = (
+            field[["estimate", "lower", "upper"]].rename(columns={"estimate": "M_per_year"}).assign(method="This study")
+        )
+        return (
+            pd.concat([field, rows], ignore_index=True)[["method", "M_per_year", "lower", "upper"]]
+            if len(rows) and len(field)
+            else rows
+        )
 
     @cached_property
     def tracks(self) -> Any:
         return with_points(pd.concat(track_parts(self.study, self.movement), ignore_index=True))
 
     def writers(self) -> dict[str, Writer]:
-        tables = {name: getattr(self, name) for name in ("fates", "rates", "totals", "crossings", "predation", "survival")}
+        tables = {
+            name: getattr(self, name) for name in ("fates", "rates", "totals", "crossings", "predation", "survival")
+        }
         tables |= {"histories": self.histories.table} | (fit_tables(self.fit) if self.fit else {})
         for part in ("rates", "totals") if self.sources else ():
             each = {name: getattr(fit, part) for name, fit in self.sources.items()}
             tables[f"{part}_by_source"] = pd.concat(each, names=["source"]).reset_index("source")
         tables |= {"life_history": self.life_history} if len(self.life_history) else {}
-        return csv_writers(tables) | (draws_writer(self.fit) if self.fit else {}) | {"tracks.parquet": partial(write_tracks, self.study, self.movement)}
+        return (
+            csv_writers(tables)
+            | (draws_writer(self.fit) if self.fit else {})
+            | {"tracks.parquet": partial(write_tracks, self.study, self.movement)}
+        )
 
     def about(self) -> dict[str, Any]:
         study = self.study
-        settings = study.settings.model_dump() | {"start": study.periods.starts[0].date(), "end": study.periods.table().period_end.iloc[-1].date()}
-        settings |= {"timezone": study.settings.timezone or "UTC"} | ({"model": self.fit.settings.model_dump()} if self.fit else {})
+        settings = study.settings.model_dump() | {
+            "start": study.periods.starts[0].date(),
+            "end": study.periods.table().period_end.iloc[-1].date(),
+        }
+        settings |= {"timezone": study.settings.timezone or "UTC"} | (
+            {"model": self.fit.settings.model_dump()} if self.fit else {}
+        )
         receivers = {
-            "outages": outage_table(study.logs.outages).astype(object).where(lambda rows: rows.notna(), None).to_dict("records"),
+            "outages": outage_table(study.logs.outages)
+            .astype(object)
+            .where(lambda rows: rows.notna(), None)
+            .to_dict("records"),
             "clock_drift_s": {serial: max(clock[:, 1] / 1e6, key=abs) for serial, clock in study.logs.clocks.items()},
             "beacons": sorted(study.logs.beacons),
         }
@@ -109,5 +136,3 @@ class Results:
             "fit": self.statistics,
             "warnings": warning_list(self.warnings),
         }
-
-

@@ -35,7 +35,9 @@ def write_csv(table: pd.DataFrame, target: Path | IO[str], *, header: bool = Tru
         elif column.dtype.kind == "O":
             column = column.map(_as_text, na_action="ignore")
         columns[_as_text(name)] = column
-    pd.DataFrame(columns, table.index).to_csv(target, index=False, header=header, float_format=f"%.{digits}g", lineterminator="\n")
+    pd.DataFrame(columns, table.index).to_csv(
+        target, index=False, header=header, float_format=f"%.{digits}g", lineterminator="\n"
+    )
 
 
 def write_parts(parts: Iterable[pd.DataFrame], path: Path, name: str) -> None:
@@ -43,7 +45,11 @@ def write_parts(parts: Iterable[pd.DataFrame], path: Path, name: str) -> None:
     if name.lower().endswith(".parquet"):
         write_parquet((pa.Table.from_pandas(part, preserve_index=False) for part in parts), path)
         return
-    with gzip.open(path, "wt", encoding="utf-8", newline="") if name.lower().endswith(".gz") else path.open("w", encoding="utf-8", newline="") as file:
+    with (
+        gzip.open(path, "wt", encoding="utf-8", newline="")
+        if name.lower().endswith(".gz")
+        else path.open("w", encoding="utf-8", newline="") as file
+    ):
         for number, part in enumerate(parts):
             write_csv(part, file, header=not number, digits=10)
 
@@ -53,7 +59,9 @@ def write_parquet(parts: Iterable[pa.Table], path: Path) -> None:
 
     parts = iter(parts)
     first = next(parts)
-    words = [field.name for field in first.schema if pa.types.is_string(field.type) or pa.types.is_dictionary(field.type)]
+    words = [
+        field.name for field in first.schema if pa.types.is_string(field.type) or pa.types.is_dictionary(field.type)
+    ]
     with pyarrow.parquet.ParquetWriter(path, first.schema, use_dictionary=words) as writer:
         writer.write_table(first)
         for part in parts:

@@ -19,7 +19,11 @@ from telemfate.study.water import Projection
 
 PART_ROWS = 500_000
 POINT = np.dtype([("byte_order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
-GEOPARQUET = {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": {"encoding": "WKB", "geometry_types": ["Point"]}}}
+GEOPARQUET = {
+    "version": "1.0.0",
+    "primary_column": "geometry",
+    "columns": {"geometry": {"encoding": "WKB", "geometry_types": ["Point"]}},
+}
 
 
 def position_table(positions: np.ndarray, fish_ids: Any, projection: Projection, minutes: int) -> pd.DataFrame:
@@ -43,7 +47,9 @@ def track_parts(study: Study, movement: Movement) -> Iterator[pd.DataFrame]:
     sizes = np.cumsum([len(trace.positions) for trace in movement.traces])
     for fish in np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(sizes // PART_ROWS)) + 1):
         positions = np.concatenate([movement.traces[number].positions for number in fish])
-        yield position_table(positions, study.tags.fish_id, study.water.projection, study.settings.rules.position_minutes)
+        yield position_table(
+            positions, study.tags.fish_id, study.water.projection, study.settings.rules.position_minutes
+        )
 
 
 def with_points(table: pd.DataFrame) -> Any:
@@ -61,7 +67,9 @@ def write_tracks(study: Study, movement: Movement, path: Path) -> None:
         points = np.ones(len(part), POINT)
         points["x"], points["y"] = part.longitude, part.latitude
         ends = np.arange(len(part) + 1, dtype=np.int32) * POINT.itemsize
-        geometry = pa.Array.from_buffers(pa.binary(), len(part), [None, pa.py_buffer(ends), pa.py_buffer(points.tobytes())])
+        geometry = pa.Array.from_buffers(
+            pa.binary(), len(part), [None, pa.py_buffer(ends), pa.py_buffer(points.tobytes())]
+        )
         table = pa.Table.from_pandas(part.drop(columns="fish_id"), preserve_index=False, nthreads=1)
         table = table.add_column(0, "fish_id", pa.array(part.fish_id, pa.string())).append_column("geometry", geometry)
         return table.replace_schema_metadata({"geo": json.dumps(GEOPARQUET)})
@@ -69,7 +77,9 @@ def write_tracks(study: Study, movement: Movement, path: Path) -> None:
     write_parquet(map(encoded, track_parts(study, movement)), path)
 
 
-def write_geopackage(study: Study, movement: Movement, fates: pd.DataFrame, last_places: np.ndarray, path: Path) -> None:
+def write_geopackage(
+    study: Study, movement: Movement, fates: pd.DataFrame, last_places: np.ndarray, path: Path
+) -> None:
     """Layers ``stations``, ``tracks`` and ``fates``, the last at each tag's final position."""
     latitude, longitude = study.water.projection.to_degrees(*last_places.T)
     with_points(study.stations.drop(columns=["x", "y"])).to_file(path, layer="stations", driver="GPKG")

@@ -101,5 +101,7 @@ def prune() -> None:
         size = 0
         for stat, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
             size += stat.st_size
-            if size > MOST_BYTES or time.time() - stat.st_mtime > 86_400 * (KEEP_DAYS if path.suffix == ".parsed" else 1):
+            if size > MOST_BYTES or time.time() - stat.st_mtime > 86_400 * (
+                KEEP_DAYS if path.suffix == ".parsed" else 1
+            ):
                 path.unlink(missing_ok=True)

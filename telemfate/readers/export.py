@@ -68,7 +68,9 @@ def read_grid(grid: Grid, options: ReadOptions, findings: Findings, formats: Seq
         if not known.ragged:
             sheet.refuse_overflow()
         tables = known.read(sheet)
-        return Export(grid.name, known.name, tables if isinstance(tables, dict) else {known.kind: tables}, sheet.set_aside)
+        return Export(
+            grid.name, known.name, tables if isinstance(tables, dict) else {known.kind: tables}, sheet.set_aside
+        )
     return None
 
 

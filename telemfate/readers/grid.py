@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import datetime as dt
 import io
@@ -51,7 +52,7 @@ def _text(name: str, data: bytes) -> Grid:
         starts.append(data.find(b"\n", starts[-1]) + 1 or len(data))
         if starts[-1] - starts[-2] > limits.LINE_BYTES:
             raise long_line(name, len(starts) - 1)
-    lines = [data[a:b].decode(errors="replace").replace("\r", "") for a, b in zip(starts, starts[1:])]
+    lines = [data[a:b].decode("utf-8-sig", "replace").replace("\r", "") for a, b in zip(starts, starts[1:])]
     try:
         tops = {mark: [next(csv.reader([line], delimiter=mark), []) for line in lines] for mark in ",;\t|"}
     except csv.Error as error:
@@ -62,7 +63,7 @@ def _text(name: str, data: bytes) -> Grid:
         raise _too_wide(name)
 
     def below(row: int) -> list[pa.Array]:
-        return _parse(name, data, starts[row + 1], row + 2, delimiter, len(top[row]))
+        return _parse(name, data, starts[row + 1], row + 2, delimiter, len(top[row]), top[row + 1 :])
 
     return Grid(name, top, below, delimiter, _is_cut_short(data, delimiter))
 
@@ -86,34 +87,44 @@ def _is_cut_short(data: bytes, delimiter: str) -> bool:
         return last.count(mark) < fewest
     final = last.rpartition(mark)[2]  # cut within the last cell: it is the start of what other rows have there
     finals = {line.rpartition(mark)[2] for line in earlier}
-    return bool(final) and final not in finals and any(other.startswith(final) and b"-" in other[1:] for other in finals)
+    return (
+        bool(final) and final not in finals and any(other.startswith(final) and b"-" in other[1:] for other in finals)
+    )
 
 
-def _parse(name: str, data: bytes, start: int, first_row: int, delimiter: str, width: int) -> list[pa.Array]:
+def _parse(
+    name: str, data: bytes, start: int, first_row: int, delimiter: str, width: int, sample: list[list[str]]
+) -> list[pa.Array]:
+    """Try the quick ways first: that columns empty at the top are empty throughout, and that no row is short."""
     body = pa.py_buffer(data)[start:]
     if not body.size:
         return [pa.array([], pa.string())] * width
-    try:
-        if data.find(b'"', start) < 0:
-            return _read_csv(body, delimiter, width, quoted=False)
-    except pa.ArrowInvalid:
-        pass
+    quoted = data.find(b'"', start) >= 0
+    unused = {place for place in range(width) if not any(row[place : place + 1] not in ([], [""]) for row in sample)}
+    if not quoted and all(len(row) in (0, width) for row in sample):
+        with contextlib.suppress(pa.ArrowInvalid):
+            return _read_csv(body, delimiter, width, quoted, unused)
     body, width = _square(name, data[start:], first_row, delimiter, width)
+    with contextlib.suppress(pa.ArrowInvalid):
+        return _read_csv(body, delimiter, width, quoted, unused)
     try:
-        return _read_csv(body, delimiter, width, quoted=True)
+        return _read_csv(body, delimiter, width, quoted, set())
     except pa.ArrowInvalid as error:
         raise refuse(name, f"cannot be read as CSV ({str(error)[:200]})", "Export it again.") from None
 
 
-def _read_csv(body: pa.Buffer, delimiter: str, width: int, *, quoted: bool) -> list[pa.Array]:
-    names = [str(i) for i in range(width)]
+def _read_csv(body: pa.Buffer, delimiter: str, width: int, quoted: bool, unused: set[int]) -> list[pa.Array]:
+    kinds = {str(place): pa.null() if place in unused else pa.string() for place in range(width)}
     table = pyarrow.csv.read_csv(
         pa.BufferReader(body),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=limits.LINE_BYTES),
+        pyarrow.csv.ReadOptions(column_names=list(kinds), use_threads=False, block_size=limits.LINE_BYTES),
         pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False),
-        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        pyarrow.csv.ConvertOptions(column_types=kinds, null_values=[""], check_utf8=False),
     )
-    return table.columns
+    empty = pa.chunked_array(
+        [pa.StringArray.from_buffers(len(table), pa.py_buffer(np.zeros(len(table) + 1, np.int32)), pa.py_buffer(b""))]
+    )
+    return [empty if place in unused else column for place, column in enumerate(table.columns)]
 
 
 def _square(name: str, body: bytes, first_row: int, delimiter: str, width: int) -> tuple[pa.Buffer, int]:

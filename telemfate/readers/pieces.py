@@ -7,6 +7,7 @@ import hashlib
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 import pyarrow as pa
@@ -16,10 +17,11 @@ from telemfate.readers import cache
 from telemfate.readers.export import Export, Unrecognised, read_exports
 from telemfate.readers.formats import Format
 from telemfate.readers.grid import TOP_ROWS, long_line
+from telemfate.readers.limits import LINE_BYTES
 from telemfate.readers.source import BYTE_ORDER_MARKS, ReadOptions, members, opening, refuse
 from telemfate.threads import in_threads
 
-PIECE_BYTES = 24_000_000
+PIECE_BYTES = 20_000_000
 PIECE_ROWS = 400_000
 WHOLE = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"VRLF", b"VDAT", *BYTE_ORDER_MARKS)
 """Files that cannot be cut at a line end."""
@@ -78,7 +80,7 @@ def _cut_member(file: File, name: str, read: Callable[[int], bytes]) -> Iterator
         whole = b"".join([block, *iter(lambda: read(PIECE_BYTES), b"")])
         yield from _cut_parquet(file, name, whole) if whole.startswith(b"PAR1") else [Piece(file, name, whole)]
     else:
-        head, rows = b"".join(line + b"\n" for line in block.split(b"\n", TOP_ROWS)[:-1]), 0
+        head, rows = b"".join(islice(io.BytesIO(block), min(TOP_ROWS, block.count(b"\n", 0, LINE_BYTES)))), 0
         while block:
             more = read(PIECE_BYTES)
             end = block.rfind(b"\n") + 1 if more else len(block)
@@ -108,7 +110,7 @@ def _parse(piece: Piece, use_cache: bool) -> Piece:
     file, data, piece.data = piece.file, piece.head + piece.data, b""
     key = cache.key(data, file.options) if use_cache and len(data) > cache.SMALLEST_BYTES else None
     try:
-        piece.exports = key and cache.load(key, piece.name) or []
+        piece.exports = (key and cache.load(key, piece.name)) or []
         if not piece.exports:
             piece.exports = read_exports(piece.name, data, file.options, piece.findings, file.formats)
             if key and not piece.findings.problems and not piece.findings.warnings:

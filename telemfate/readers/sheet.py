@@ -80,6 +80,9 @@ class Sheet:
 
     def _drop_filler(self) -> None:
         """Empty rows, comment lines, and the header again where files were joined."""
+        extremes = pc.min_max(self.columns[0]).as_py().values()
+        if all(cell and cell[0].isdigit() for cell in extremes) and not self.header.names[0][:1].isdigit():
+            return  # every row starts with a digit, as in any untouched export
         first = pc.utf8_trim(self.columns[0], " \t\xa0\ufeff")
         doubtful = pc.or_(pc.is_in(first, pa.array(["", self.header.names[0]])), pc.starts_with(first, "#"))
         if not pc.any(doubtful).as_py():
@@ -152,10 +155,18 @@ class Sheet:
         self.complain(blank, names, "is empty", "Fill it in, or delete the row.")
 
     def text(self, *names: str, required: bool = False) -> pd.Categorical:
-        encoded = pc.dictionary_encode(self._raw(names))
+        raw = self._raw(names)
+        alike = (
+            len(raw) > 1000
+            and raw[:1000].unique().to_pylist() == [raw[-1].as_py()]
+            and pc.all(pc.equal(raw, raw[0])).as_py()
+        )
+        encoded = pc.dictionary_encode(
+            raw[:1] if alike else raw
+        )  # a download has one receiver, and comparing is quicker than hashing
         encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
         codes, words = pd.factorize(np.array(_tidy(encoded.dictionary).to_pylist(), object))
-        codes = codes.astype(np.int32)[encoded.indices.to_numpy()]
+        codes = codes.astype(np.int32)[encoded.indices.to_numpy()].repeat(len(raw) if alike else 1)
         if required:
             self._insist(codes < 0, names)
         return pd.Categorical.from_codes(codes, pd.Index(words, dtype=object), validate=False)
@@ -205,7 +216,12 @@ class Sheet:
         return not len(sample) or bool((times.time_of_day(sample).day_first != times.MISSING).any())
 
     def time(
-        self, *names: str, zone: str | None = None, clock: Sequence[str] = (), required: bool = True, logged: bool = False
+        self,
+        *names: str,
+        zone: str | None = None,
+        clock: Sequence[str] = (),
+        required: bool = True,
+        logged: bool = False,
     ) -> pd.DatetimeIndex:
         """UTC times.
 
@@ -228,8 +244,9 @@ class Sheet:
             bad_clock = of_day.day_first == times.MISSING
             self.complain(bad_clock, clock, "is not a time of day", "Write it like 14:05:00.")
             local, zoned, bad = local // times.DAY * times.DAY + of_day.day_first, of_day.zoned, bad | bad_clock
-        utc = self._in_utc(np.where(bad, times.MISSING, local), zoned, names, zone)
-        return times.stamps(utc) + pd.Timedelta(seconds=self.options.clock_offset_s).as_unit("us")
+        utc = self._in_utc(np.where(bad, times.MISSING, local) if bad.any() else local, zoned, names, zone)
+        shift = round(self.options.clock_offset_s * times.SECOND)
+        return times.stamps(np.where(utc == times.MISSING, utc, utc + shift) if shift else utc)
 
     def _settle_order(self, written: times.Written, names: Sequence[str], logged: bool) -> np.ndarray:
         """Day first or month first, once for the whole file."""
@@ -245,7 +262,9 @@ class Sheet:
     def _find_order(self, written: times.Written, logged: bool) -> bool | None:
         if self.options.date_order:
             return self.options.date_order == "dmy"
-        dated = [c for c in self.columns if pc.any(pc.match_substring_regex(c[:200], r"^ ?\d\d?[-/.]\d\d?[-/.]\d\d")).as_py()]
+        dated = [
+            c for c in self.columns if pc.any(pc.match_substring_regex(c[:200], r"^ ?\d\d?[-/.]\d\d?[-/.]\d\d")).as_py()
+        ]
         for readings in ([written], [times.parse(_tidy(column)) for column in dated]):
             lost_month_first = sum((reading.month_first == times.MISSING).sum() for reading in readings)
             lost_day_first = sum((reading.day_first == times.MISSING).sum() for reading in readings)
@@ -260,16 +279,22 @@ class Sheet:
             return day_first
         return None
 
-    def _in_utc(self, local: np.ndarray, zoned: np.ndarray | bool, names: Sequence[str], zone: str | None) -> np.ndarray:
+    def _in_utc(
+        self, local: np.ndarray, zoned: np.ndarray | bool, names: Sequence[str], zone: str | None
+    ) -> np.ndarray:
         unzoned = (local != times.MISSING) & ~np.asarray(zoned)
         if not unzoned.any():
             return local
-        stated = re.search(r"(?<![a-z])(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?", self.header.label(*names), re.IGNORECASE)
+        stated = re.search(
+            r"(?<![a-z])(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?", self.header.label(*names), re.IGNORECASE
+        )
         given = self.options.timezone
         zone = given if self.options.force_timezone else stated[0] if stated else zone or given
         if zone is None and self.default_zone:
             zone = self.default_zone
-            self.findings.warn(f"{self.name} does not state its time zone and was read as {zone}. If that is wrong, set the timezone.")
+            self.findings.warn(
+                f"{self.name} does not state its time zone and was read as {zone}. If that is wrong, set the timezone."
+            )
         if zone is None:
             remedy = "Say which zone the clock kept: set timezone in study.toml, or pass --timezone."
             column = self.header.label(*names)
@@ -279,6 +304,8 @@ class Sheet:
             utc, doubtful = times.to_utc(local, times.find_zone(zone))
         except ValueError as error:
             raise InputError(Problem(str(error).rstrip("."), "", file=self.name, value=zone)) from None
+        if utc is local:
+            return local
         if (doubtful & unzoned).any():
             self.findings.warn(
                 f"{self.name}: the times in rows {listing(self.rows[doubtful & unzoned])} fall in the hour of a "
@@ -291,5 +318,7 @@ class Sheet:
 def _tidy(cells: pa.Array) -> pa.Array:
     cells = pc.utf8_trim_whitespace(cells)
     if pc.any(pc.or_(pc.starts_with(cells, "'"), pc.starts_with(cells, '="'))).as_py():
-        cells = pc.replace_substring_regex(cells, r"""^'([=+@-].*|\d+)$|^="(.*)"$""", r"\1\2")  # text guarded from Excel
+        cells = pc.replace_substring_regex(
+            cells, r"""^'([=+@-].*|\d+)$|^="(.*)"$""", r"\1\2"
+        )  # text guarded from Excel
     return pc.if_else(pc.is_in(cells, BLANKS), None, cells)

@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+import numpy as np
+
 from telemfate.errors import Findings, InputError, Problem
 from telemfate.readers import limits
 
@@ -67,7 +69,9 @@ def read_bytes(path: Path, name: str) -> bytes:
 def is_clutter(name: str) -> bool:
     """Hidden files, and the droppings of macOS, Windows and Office."""
     parts = PurePosixPath(name).parts
-    return any(part.startswith((".", "~$", "__MACOSX")) or part.lower() in ("thumbs.db", "desktop.ini") for part in parts)
+    return any(
+        part.startswith((".", "~$", "__MACOSX")) or part.lower() in ("thumbs.db", "desktop.ini") for part in parts
+    )
 
 
 def members(name: str, file: IO[bytes]) -> Iterator[tuple[str, Callable[[int], bytes]]]:
@@ -107,14 +111,14 @@ def _too_big(name: str) -> InputError:
 
 
 def to_utf8(name: str, data: bytes, options: ReadOptions, findings: Findings) -> bytes:
-    """The text as UTF-8 with no byte-order mark, its lines ending in LF or CRLF."""
+    """The text as UTF-8 with its lines ending in LF or CRLF. A UTF-8 byte-order mark stays, to save a copy."""
     marked = next((codec for mark, codec in BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
-    data = data.removeprefix(codecs.BOM_UTF8)
+    skip = len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8)
     head = data[:200]
     if not marked and head.count(0) > len(head) // 3:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if marked or not data.isascii():
-        data = _decode(name, data, marked, options, findings).encode(errors="replace")
+    if marked or np.frombuffer(data, np.uint8)[skip:].max(initial=0) > 127:
+        data = _decode(name, data[skip:], marked, options, findings).encode(errors="replace")
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 10:
         raise refuse(name, "is not a text file or a workbook", "Export it as CSV.")
     if b"\x00" in data or data.endswith(b"\x1a"):  # the padding of memory cards, and DOS's end mark

@@ -72,7 +72,9 @@ def parse(text: pa.Array) -> Written:
         return iso
     text = pc.replace_substring_regex(pc.utf8_lower(text.fill_null("")), r"[\s\x{a0}\x{202f}]+", " ")
     text = pc.replace_substring_regex(text, r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3")
-    text = pc.replace_substring_regex(text, r"^((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6")
+    text = pc.replace_substring_regex(
+        text, r"^((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"
+    )
     written = _spelled(text)
     number = _numbers(pc.replace_substring(text, ",", "."))
     day_number = (number > 20_000) & (number < 80_000)
@@ -108,7 +110,9 @@ def _spelled(text: pa.Array) -> Written:
     sound = (hour <= np.where(twelve_hour, 12, 23)) & (minute < 60) & (second < 61)
     sound |= (hour == 24) & (minute == 0) & (second == 0)
     hour = np.where(twelve_hour, hour % 12 + 12 * flag(pc.equal(part("half"), "p")), hour)
-    offset = np.where(flag(pc.equal(part("sign"), "-")), -1, 1) * (_numbers(part("oh"), 0) * 60 + _numbers(part("om"), 0))
+    offset = np.where(flag(pc.equal(part("sign"), "-")), -1, 1) * (
+        _numbers(part("oh"), 0) * 60 + _numbers(part("om"), 0)
+    )
     clock = np.round(((hour * 60 + minute - offset) * 60 + second) * SECOND).astype(np.int64)
 
     year_first = a > 31
@@ -181,4 +185,5 @@ def stamps(microseconds: np.ndarray) -> pd.DatetimeIndex:
 
 def microseconds(times: pd.Series) -> np.ndarray:
     """Pandas times as integers. Times with no zone are taken as UTC."""
-    return pd.DatetimeIndex(times).as_unit("us").asi8
+    index = pd.DatetimeIndex(times)
+    return (index if index.unit == "us" else index.as_unit("us")).asi8

@@ -103,4 +103,6 @@ def plot_track(results: Results, fish_id: str) -> Any:
 
 def save(figure: Any, path: str | Path, *, width: int = 1000) -> None:
     """Write a figure as .svg, .png or .pdf. This draws it in Chrome or Chromium, one of which must be installed."""
-    figure.write_image(Path(path), width=width, height=figure.layout.height, scale=2 if str(path).endswith(".png") else 1)
+    figure.write_image(
+        Path(path), width=width, height=figure.layout.height, scale=2 if str(path).endswith(".png") else 1
+    )

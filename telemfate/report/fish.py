@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 
 DOLPHINS_M_S = (1.1, 2.2)
 DAY_STATES = {"Probation": "#cfcfcf", "Away": "#bfe6da", "Heard": style.SKY, "Tag heard after its fate": "#f3dfae"}
-SENSORS = {sensors.DEPTH: "Depth, m", sensors.TEMPERATURE: "Tag, °C", sensors.RAW: "Sensor value", sensors.PREDATION_CODE: "Predation code"}
+SENSORS = {
+    sensors.DEPTH: "Depth, m",
+    sensors.TEMPERATURE: "Tag, °C",
+    sensors.RAW: "Sensor value",
+    sensors.PREDATION_CODE: "Predation code",
+}
 CLOSE_UP_DAYS = 2
 """Around a fish's fate, no hour is thinned out."""
 NAMED_ROWS = 250
@@ -31,8 +36,21 @@ def _by_fate(results: Results, x: np.ndarray, y: np.ndarray, *, dated: bool, siz
     for fate in style.FATES:
         rows = results.fates[(results.fates.fate == fate) & np.isfinite(x + y)]
         if len(rows):
-            names = {"text": [label(name) for name in rows.fish_id], "hoverinfo": "text+name", "customdata": rows.index.tolist()}
-            traces.append(points(x[rows.index], y[rows.index], dated=dated, cliponaxis=False, **style.fate_marker(fate, size), **names))
+            names = {
+                "text": [label(name) for name in rows.fish_id],
+                "hoverinfo": "text+name",
+                "customdata": rows.index.tolist(),
+            }
+            traces.append(
+                points(
+                    x[rows.index],
+                    y[rows.index],
+                    dated=dated,
+                    cliponaxis=False,
+                    **style.fate_marker(fate, size),
+                    **names,
+                )
+            )
     return traces
 
 
@@ -48,29 +66,83 @@ def relocations(results: Results) -> Figure:
         heard = record.trace.hearings["first"]
         row[effort.day_of(heard[heard > fate_time[record.fish]])] = 4
         row[effort.day_of(heard[heard <= fate_time[record.fish]])] = 3
-        row[slice(*effort.day_of([record.release, min(record.entry, np.nan_to_num(fate_time[record.fish], nan=np.inf) + 1)]))] = 1
+        row[
+            slice(
+                *effort.day_of(
+                    [record.release, min(record.entry, np.nan_to_num(fate_time[record.fish], nan=np.inf) + 1)]
+                )
+            )
+        ] = 1
     colours = ["white", *DAY_STATES.values()]
     scale = [[(number + edge) / len(colours), colour] for number, colour in enumerate(colours) for edge in (0, 1)]
     named = len(records) <= NAMED_ROWS
-    look = {"colorscale": scale, "zmin": -0.5, "zmax": len(colours) - 0.5, "showscale": False, "ygap": 2 * named, "hoverinfo": "skip"}
+    look = {
+        "colorscale": scale,
+        "zmin": -0.5,
+        "zmax": len(colours) - 0.5,
+        "showscale": False,
+        "ygap": 2 * named,
+        "hoverinfo": "skip",
+    }
     cells = np.maximum.reduceat(state[:, :days], np.arange(0, days, width), axis=1)
     data = [{"type": "heatmap", "x": style.numbers(x, "f8"), "z": style.numbers(cells, "u1")} | look]
     for number, (name, colour) in enumerate(DAY_STATES.items(), 1):
-        data += [points([np.nan], [np.nan], name=name, showlegend=True, marker={"color": colour, "symbol": "square", "size": 11})] * bool((cells == number).any())
+        data += [
+            points(
+                [np.nan], [np.nan], name=name, showlegend=True, marker={"color": colour, "symbol": "square", "size": 11}
+            )
+        ] * bool((cells == number).any())
     if len(fixes := results.study.fixes):
         marker = {"color": style.BLACK, "size": 3.5 if named else 1.5}
-        data.append(points(style.clock(to_days(fixes.time), zone), row_of[fixes.fish], name="Manual fix", showlegend=True, marker=marker, hoverinfo="skip"))
+        data.append(
+            points(
+                style.clock(to_days(fixes.time), zone),
+                row_of[fixes.fish],
+                name="Manual fix",
+                showlegend=True,
+                marker=marker,
+                hoverinfo="skip",
+            )
+        )
     when = np.where(np.isnan(fate_time), [record.release for record in baseline.records], fate_time)
-    data += _by_fate(results, style.clock(np.minimum(when, results.study.periods.edges[-1]), zone), row_of.astype(float), dated=True, size=8 if named else 4)
-    y_axis = places.names_axis([record.fish_id for record in records]) if named else axis("Fish, in order of release", range=[len(records), -1], showgrid=False)
+    data += _by_fate(
+        results,
+        style.clock(np.minimum(when, results.study.periods.edges[-1]), zone),
+        row_of.astype(float),
+        dated=True,
+        size=8 if named else 4,
+    )
+    y_axis = (
+        places.names_axis([record.fish_id for record in records])
+        if named
+        else axis("Fish, in order of release", range=[len(records), -1], showgrid=False)
+    )
     x_axis = axis(type="date", showgrid=False, range=[x[0] - width * 43_200_000, x[-1] + width * 43_200_000])
     return style.figure(data, 150 + (max(len(records) * 11, 80) if named else 1200), xaxis=x_axis, yaxis=y_axis)
 
 
 def _limit_line(value: float | None, along: str, text: str) -> list[dict[str, Any]]:
     across = "y" if along == "x" else "x"
-    line = {"type": "line", f"{along}0": value, f"{along}1": value, f"{across}ref": "paper", f"{across}0": 0, f"{across}1": 1}
-    return [] if value is None else [line | {"line": {"dash": "dash", "width": 1.2, "color": style.GREY}, "name": f"{text}, {value:g} m/s", "showlegend": True}]
+    line = {
+        "type": "line",
+        f"{along}0": value,
+        f"{along}1": value,
+        f"{across}ref": "paper",
+        f"{across}0": 0,
+        f"{across}1": 1,
+    }
+    return (
+        []
+        if value is None
+        else [
+            line
+            | {
+                "line": {"dash": "dash", "width": 1.2, "color": style.GREY},
+                "name": f"{text}, {value:g} m/s",
+                "showlegend": True,
+            }
+        ]
+    )
 
 
 def speed_and_spread(results: Results) -> Figure | None:
@@ -79,20 +151,33 @@ def speed_and_spread(results: Results) -> Figure | None:
     if not (tops[:, SPEED] > 0).any():
         return None
     data = _by_fate(results, tops[:, SPREAD] / 1000, tops[:, SPEED], dated=False)
-    axes = {"xaxis": axis("Greatest spread in a day, km", rangemode="tozero"), "yaxis": axis("Top speed, m/s", rangemode="tozero")}
+    axes = {
+        "xaxis": axis("Greatest spread in a day, km", rangemode="tozero"),
+        "yaxis": axis("Top speed, m/s", rangemode="tozero"),
+    }
     return style.figure(data, 420, shapes=_limit_line(baseline.rules.max_speed_m_s, "y", "Species limit"), **axes)
 
 
 def exit_speeds(results: Results) -> Figure | None:
     baseline = results.judged.baseline
     speed = np.array([exit_speed(record, baseline) for record in baseline.records])
-    speed[[not (visits.ends_record and away[-1] > 0.5) for visits, away in zip(baseline.visits, baseline.away)]] = np.nan
+    speed[[not (visits.ends_record and away[-1] > 0.5) for visits, away in zip(baseline.visits, baseline.away)]] = (
+        np.nan
+    )
     if np.isnan(speed).all():
         return None
     limit = baseline.rules.predator_speed_m_s or baseline.rules.max_speed_m_s
-    shapes = [style.stripe(*DOLPHINS_M_S, style.tint(style.PINK, 0.15), name="Dolphins", showlegend=True), *_limit_line(limit, "x", "Predator limit")]
-    axes = {"xaxis": axis("Least speed on the way out, m/s", range=[0, 1.05 * max(np.nanmax(speed), DOLPHINS_M_S[1])]), "yaxis": axis("Tags, slowest first", rangemode="tozero")}
-    return style.figure(_by_fate(results, speed, np.argsort(np.argsort(speed)) + 1.0, dated=False), 420, shapes=shapes, **axes)
+    shapes = [
+        style.stripe(*DOLPHINS_M_S, style.tint(style.PINK, 0.15), name="Dolphins", showlegend=True),
+        *_limit_line(limit, "x", "Predator limit"),
+    ]
+    axes = {
+        "xaxis": axis("Least speed on the way out, m/s", range=[0, 1.05 * max(np.nanmax(speed), DOLPHINS_M_S[1])]),
+        "yaxis": axis("Tags, slowest first", rangemode="tozero"),
+    }
+    return style.figure(
+        _by_fate(results, speed, np.argsort(np.argsort(speed)) + 1.0, dated=False), 420, shapes=shapes, **axes
+    )
 
 
 def thinned(time: np.ndarray, values: np.ndarray, most: int, moment: float) -> np.ndarray:
@@ -103,7 +188,11 @@ def thinned(time: np.ndarray, values: np.ndarray, most: int, moment: float) -> n
     blocks = np.pad(np.nan_to_num(values), (0, -len(values) % size), "edge").reshape(-1, size)
     starts = np.arange(len(blocks)) * size
     near = np.flatnonzero(abs(time - moment) < CLOSE_UP_DAYS)
-    return np.unique(np.concatenate([starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1), near, [0, len(time) - 1]]).clip(0, len(time) - 1))
+    return np.unique(
+        np.concatenate([starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1), near, [0, len(time) - 1]]).clip(
+            0, len(time) - 1
+        )
+    )
 
 
 class Portraits:
@@ -115,13 +204,19 @@ class Portraits:
         stations = results.study.stations
         self.stations = stations.x.to_numpy(float) + 1j * stations.y.to_numpy(float)
         fixes = np.concatenate([record.fixes["x"] + 1j * record.fixes["y"] for record in self.baseline.records])
-        known = np.append(self.stations, fixes[:: len(fixes) // 200 + 1] if np.isfinite(self.stations).sum() < 4 else [])
+        known = np.append(
+            self.stations, fixes[:: len(fixes) // 200 + 1] if np.isfinite(self.stations).sum() < 4 else []
+        )
         known = known[np.isfinite(known)]
         self.axis = principal_axis(known.real, known.imag) if len(known) else 1.0
         gates = self.stations[(stations.role == "gate").to_numpy() & np.isfinite(self.stations)]
         self.zero = gates[0] if len(gates) else known[(known / self.axis).real.argmin()] if len(known) else 0j
         self.axis *= -1 if len(known) and self.along(known).mean() < 0 else 1
-        self.gates_km = np.unique(self.along(gates).round(1)) if len(set(stations.gate) - {""}) > 1 else np.zeros(min(len(gates), 1))
+        self.gates_km = (
+            np.unique(self.along(gates).round(1))
+            if len(set(stations.gate) - {""}) > 1
+            else np.zeros(min(len(gates), 1))
+        )
         self.rank = np.argsort(np.argsort(self.along(self.stations), kind="stable"))
 
     def along(self, place: np.ndarray) -> np.ndarray:
@@ -131,27 +226,61 @@ class Portraits:
         record, moment = self.baseline.records[fish], self.fate_time[fish]
         if record.never_heard:
             return None
-        last = max(record.last_heard, min(record.horizon, np.nan_to_num(moment) + max(0.15 * (moment - record.release), 7)))
+        last = max(
+            record.last_heard, min(record.horizon, np.nan_to_num(moment) + max(0.15 * (moment - record.release), 7))
+        )
         span = style.clock([record.release - 0.5, last + 0.5], self.zone)
-        panels = [panel for make in (self._position, self._speed, self._stations) if (panel := make(record, moment, span))]
+        panels = [
+            panel for make in (self._position, self._speed, self._stations) if (panel := make(record, moment, span))
+        ]
         for kind, title in SENSORS.items():
             if len(hours := record.trace.readings[record.trace.readings["kind"] == kind]):
                 hours = hours[thinned(hours["time"], hours["mean"], self.most // 2, moment)]
-                trace = points(style.clock(hours["time"], self.zone), hours["mean"], marker={"color": style.BLACK, "size": 3}, hoverinfo="x+y")
+                trace = points(
+                    style.clock(hours["time"], self.zone),
+                    hours["mean"],
+                    marker={"color": style.BLACK, "size": 3},
+                    hoverinfo="x+y",
+                )
                 panels.append((0.6, axis(title, autorange="reversed" if kind == sensors.DEPTH else True), [trace]))
         if not panels:
-            trace = points(style.clock(record.fixes["time"], self.zone), np.zeros(len(record.fixes)), marker={"color": style.RED}, hoverinfo="x")
+            trace = points(
+                style.clock(record.fixes["time"], self.zone),
+                np.zeros(len(record.fixes)),
+                marker={"color": style.RED},
+                hoverinfo="x",
+            )
             panels = [(0.5, axis("Found", showticklabels=False), [trace])]
-        return style.stacked(panels, 150, shapes=self._marks(record, moment), showlegend=True, xaxis={"range": span.tolist()})
+        return style.stacked(
+            panels, 150, shapes=self._marks(record, moment), showlegend=True, xaxis={"range": span.tolist()}
+        )
 
     def _marks(self, record: Record, moment: float) -> list[dict[str, Any]]:
         spans = [("Probation", "#eeeeee", record.release, record.entry)]
-        spans += [("Away", style.tint(style.GREEN, 0.12), left, back) for left, back in self.baseline.absences[record.fish] if np.isfinite(back)]
-        shapes = [style.stripe(*style.clock(ends, self.zone), colour, name=name, showlegend=n < 2) for n, (name, colour, *ends) in enumerate(spans)]
+        spans += [
+            ("Away", style.tint(style.GREEN, 0.12), left, back)
+            for left, back in self.baseline.absences[record.fish]
+            if np.isfinite(back)
+        ]
+        shapes = [
+            style.stripe(*style.clock(ends, self.zone), colour, name=name, showlegend=n < 2)
+            for n, (name, colour, *ends) in enumerate(spans)
+        ]
         name, colour, _ = style.FATES[self.results.fates.fate[record.fish]]
         if np.isfinite(moment):
             x = style.clock(moment, self.zone)[0]
-            shapes.append(style.stripe(x, x, colour, type="line", line={"color": colour, "width": 2.5}, layer="above", name=name, showlegend=True))
+            shapes.append(
+                style.stripe(
+                    x,
+                    x,
+                    colour,
+                    type="line",
+                    line={"color": colour, "width": 2.5},
+                    layer="above",
+                    name=name,
+                    showlegend=True,
+                )
+            )
         return shapes
 
     def _position(self, record: Record, moment: float, span: np.ndarray) -> tuple | None:
@@ -161,28 +290,81 @@ class Portraits:
         along = self.along(hours["x"] + 1j * hours["y"])
         kept = thinned(hours["time"], along, self.most, moment)
         hover = {"hovertemplate": "%{x|%Y-%m-%d %H:%M}: %{y:.2f} km<extra></extra>"}
-        line = {"mode": "lines+markers", "line": {"color": style.tint(style.BLUE, 0.3), "width": 1}, "marker": {"color": style.BLUE, "size": 3}}
+        line = {
+            "mode": "lines+markers",
+            "line": {"color": style.tint(style.BLUE, 0.3), "width": 1},
+            "marker": {"color": style.BLUE, "size": 3},
+        }
         traces = [points(style.clock(hours["time"][kept], self.zone), along[kept], **line, **hover)]
         if len(fixes):
             marker = {"color": style.RED, "size": 8, "line": {"color": "white", "width": 1}}
-            traces.append(points(style.clock(fixes["time"], self.zone), self.along(fixes["x"] + 1j * fixes["y"]), name="Manual fix", showlegend=True, marker=marker, **hover))
+            traces.append(
+                points(
+                    style.clock(fixes["time"], self.zone),
+                    self.along(fixes["x"] + 1j * fixes["y"]),
+                    name="Manual fix",
+                    showlegend=True,
+                    marker=marker,
+                    **hover,
+                )
+            )
         for number, km in enumerate(self.gates_km):
-            traces.append(points(span, [km, km], mode="lines", line={"color": style.GREY, "dash": "dot", "width": 1}, name="Gate", showlegend=not number, hoverinfo="skip"))
+            traces.append(
+                points(
+                    span,
+                    [km, km],
+                    mode="lines",
+                    line={"color": style.GREY, "dash": "dot", "width": 1},
+                    name="Gate",
+                    showlegend=not number,
+                    hoverinfo="skip",
+                )
+            )
         return 1.2, axis("km along the water"), traces
 
     def _speed(self, record: Record, moment: float, span: np.ndarray) -> tuple | None:
-        hours, behaviour, limit = record.trace.hourly[1:], self.baseline.behaviours[record.fish], self.baseline.rules.max_speed_m_s
+        hours, behaviour, limit = (
+            record.trace.hourly[1:],
+            self.baseline.behaviours[record.fish],
+            self.baseline.rules.max_speed_m_s,
+        )
         if not len(hours) or not (self.baseline.role == "inside").any():
             return None
-        hours, dashes = hours[thinned(hours["time"], hours["speed"], self.most // 3, moment)], behaviour.transits[behaviour.transits["far"]]
+        hours, dashes = (
+            hours[thinned(hours["time"], hours["speed"], self.most // 3, moment)],
+            behaviour.transits[behaviour.transits["far"]],
+        )
         dashes = dashes[np.sort(np.argsort(-dashes["speed"])[: self.most // 10])]
         hover = {"hovertemplate": "%{x|%Y-%m-%d %H:%M}: %{y:.2f} m/s<extra></extra>"}
-        traces = [points(style.clock(hours["time"], self.zone), hours["speed"], marker={"color": style.GREY, "size": 3}, **hover)]
+        traces = [
+            points(
+                style.clock(hours["time"], self.zone), hours["speed"], marker={"color": style.GREY, "size": 3}, **hover
+            )
+        ]
         if len(dashes):
             marker = {"color": style.BLACK, "size": 5, "symbol": "triangle-up"}
-            traces.append(points(style.clock(dashes["arrived"], self.zone), dashes["speed"], marker=marker, name="Between receivers", showlegend=True, **hover))
+            traces.append(
+                points(
+                    style.clock(dashes["arrived"], self.zone),
+                    dashes["speed"],
+                    marker=marker,
+                    name="Between receivers",
+                    showlegend=True,
+                    **hover,
+                )
+            )
         if limit:
-            traces.append(points(span, [limit] * 2, mode="lines", line={"color": style.PINK, "dash": "dash", "width": 1.2}, name="Species limit", showlegend=True, hoverinfo="skip"))
+            traces.append(
+                points(
+                    span,
+                    [limit] * 2,
+                    mode="lines",
+                    line={"color": style.PINK, "dash": "dash", "width": 1.2},
+                    name="Species limit",
+                    showlegend=True,
+                    hoverinfo="skip",
+                )
+            )
         return 0.7, axis("Speed, m/s", rangemode="tozero"), traces
 
     def _stations(self, record: Record, moment: float, span: np.ndarray) -> tuple | None:
@@ -192,11 +374,23 @@ class Portraits:
         ranks, first, row = np.unique(self.rank[heard["station"]], return_index=True, return_inverse=True)
         days = heard["first"] - heard["first"][0]
         width = max(np.ceil(len(np.unique(days.astype(int) * len(ranks) + row)) / (self.most / 2)), 1)
-        _, place, cell = np.unique((days / width).astype(int) * len(ranks) + row, return_index=True, return_inverse=True)
+        _, place, cell = np.unique(
+            (days / width).astype(int) * len(ranks) + row, return_index=True, return_inverse=True
+        )
         counts = np.bincount(cell, heard["count"])
-        marker = {"color": style.BLACK, "size": style.numbers(2.5 + 5 * np.sqrt(counts / counts.max()), "u1"), "opacity": 0.7, "line": {"width": 0}}
+        marker = {
+            "color": style.BLACK,
+            "size": style.numbers(2.5 + 5 * np.sqrt(counts / counts.max()), "u1"),
+            "opacity": 0.7,
+            "line": {"width": 0},
+        }
         trace = points(style.clock(heard["first"][place], self.zone), row[place], marker=marker, hoverinfo="x+y")
-        names = places.names_axis(self.baseline.station_names[heard["station"][first]], range=[-0.7, len(ranks) - 0.3], showgrid=True, tickfont={"size": 9})
+        names = places.names_axis(
+            self.baseline.station_names[heard["station"][first]],
+            range=[-0.7, len(ranks) - 0.3],
+            showgrid=True,
+            tickfont={"size": 9},
+        )
         return float(np.clip(0.2 + 0.08 * len(ranks), 0.45, 2.6)), names, [trace]
 
     def track(self, fish: int) -> list[dict[str, Any]]:
@@ -204,9 +398,27 @@ class Portraits:
         record, moment = self.baseline.records[fish], self.fate_time[fish]
         hours, fixes = record.trace.positions, record.fixes
         hours = hours[thinned(hours["time"], self.along(hours["x"] + 1j * hours["y"]), self.most // 3, moment)]
-        traces = [places.on_map(hours["x"], hours["y"], mode="lines", line={"color": style.tint(style.BLUE, 0.55), "width": 1.5}, hoverinfo="skip")]
+        traces = [
+            places.on_map(
+                hours["x"],
+                hours["y"],
+                mode="lines",
+                line={"color": style.tint(style.BLUE, 0.55), "width": 1.5},
+                hoverinfo="skip",
+            )
+        ]
         if len(fixes):
             text = [record.date(time) for time in fixes["time"]]
-            traces.append(places.on_map(fixes["x"], fixes["y"], marker={"color": style.RED, "size": 7}, name="Manual fix", showlegend=True, text=text, hoverinfo="text"))
+            traces.append(
+                places.on_map(
+                    fixes["x"],
+                    fixes["y"],
+                    marker={"color": style.RED, "size": 7},
+                    name="Manual fix",
+                    showlegend=True,
+                    text=text,
+                    hoverinfo="text",
+                )
+            )
         last = style.fate_marker(self.results.fates.fate[fish], 14) | {"name": "Last position", "hoverinfo": "name"}
         return [*traces, places.on_map(*([metres] for metres in record.last_place), **last)]

@@ -38,7 +38,11 @@ FIGURES = {
 
 def _embedded(value: Any) -> Markup:
     """JSON that no text in it can break out of."""
-    return Markup(json.dumps(value, separators=(",", ":"), allow_nan=False, default=lambda number: number.item()).replace("<", "\\u003c"))
+    return Markup(
+        json.dumps(value, separators=(",", ":"), allow_nan=False, default=lambda number: number.item()).replace(
+            "<", "\\u003c"
+        )
+    )
 
 
 def _plotly_js() -> Markup:
@@ -54,8 +58,12 @@ def _local(times: pd.Series, results: Results) -> list[str]:
 
 def _review_data(results: Results) -> dict[str, Any]:
     fates, overrides = results.fates, results.study.overrides
-    rows = fates.drop(columns="last_heard").assign(fate_time=_local(fates.fate_time, results), release=_local(results.study.tags.release_time, results))
-    earlier = overrides[["fish_id", "fate", "note"]].assign(time=_local(overrides.fate_time, results), exact=iso(overrides.fate_time))
+    rows = fates.drop(columns="last_heard").assign(
+        fate_time=_local(fates.fate_time, results), release=_local(results.study.tags.release_time, results)
+    )
+    earlier = overrides[["fish_id", "fate", "note"]].assign(
+        time=_local(overrides.fate_time, results), exact=iso(overrides.fate_time)
+    )
     return {
         "fish": rows.fillna({"runner_up": "", "runner_up_evidence": ""}).to_dict("records"),
         "overrides": earlier.fillna({"note": ""}).to_dict("records"),
@@ -67,15 +75,30 @@ def _review_data(results: Results) -> dict[str, Any]:
 def write_report(results: Results, path: Path) -> None:
     study, fates, periods = results.study, results.fates, results.study.periods.table()
     portraits = fish.Portraits(results, max(POINTS // len(fates), 60))
-    counts = fates.groupby("fate").agg(fish=("fate", "size"), included=("included", "sum"), review=("needs_review", "sum"))
+    counts = fates.groupby("fate").agg(
+        fish=("fate", "size"), included=("included", "sum"), review=("needs_review", "sum")
+    )
     figures = {name: drawn for name, draw in FIGURES.items() if (drawn := draw(results))}
     base_map = places.base_map(results)
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(ASSETS), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"rate": words.rate, "with_interval": words.with_interval, "commas": "{:,}".format, "embedded": _embedded}
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ASSETS),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "rate": words.rate,
+        "with_interval": words.with_interval,
+        "commas": "{:,}".format,
+        "embedded": _embedded,
+    }
     page = environment.get_template("report.html").stream(
         results=results,
         version=__version__,
-        title=next(place.name for place in (study.folder.resolve(), *study.folder.resolve().parents) if place.name != "study"),
+        title=next(
+            place.name for place in (study.folder.resolve(), *study.folder.resolve().parents) if place.name != "study"
+        ),
         first_day=periods.period_start.iloc[0].date(),
         last_day=periods.period_end.iloc[-1].date(),
         zone=study.settings.timezone or "UTC",
@@ -84,10 +107,15 @@ def write_report(results: Results, path: Path) -> None:
         counts=[(fate, *style.FATES[fate][:2], *counts.loc[fate]) for fate in style.FATES if fate in counts.index],
         warnings=sorted(results.warnings, key=lambda warning: isinstance(warning, FewAtRiskWarning | RuleOffWarning)),
         totals=list(results.totals[results.totals.parameter != "S"].itertuples()),
-        sources={rates.SOURCES[name][0]: {row.parameter: row for row in fit.totals.itertuples() if row.period == "per_year"} for name, fit in results.sources.items()},
+        sources={
+            rates.SOURCES[name][0]: {row.parameter: row for row in fit.totals.itertuples() if row.period == "per_year"}
+            for name, fit in results.sources.items()
+        },
         figures=figures,
         review=_review_data(results) | {"map": base_map},
-        portraits=({"timeline": portraits.timeline(n), "track": base_map and portraits.track(n)} for n in range(len(fates))),
+        portraits=(
+            {"timeline": portraits.timeline(n), "track": base_map and portraits.track(n)} for n in range(len(fates))
+        ),
         plotly=_plotly_js(),
         script=Markup((ASSETS / "review.js").read_text("utf-8")),
         css=Markup((ASSETS / "report.css").read_text("utf-8")),

@@ -30,17 +30,34 @@ def base_map(results: Results) -> Figure | None:
         west, south, east, north = study.water.shape.bounds
         parts = shapely.get_parts(study.water.shape.simplify(max(east - west, north - south) / 2500))
         rings = [shapely.get_rings(polygon) for polygon in parts if polygon.geom_type == "Polygon"]
-        for fill, chosen in (("#dcecf7", [ring for some in rings for ring in some[:1]]), ("white", [ring for some in rings for ring in some[1:]])):
+        for fill, chosen in (
+            ("#dcecf7", [ring for some in rings for ring in some[:1]]),
+            ("white", [ring for some in rings for ring in some[1:]]),
+        ):
             if chosen:
                 outline = np.vstack([np.vstack([shapely.get_coordinates(ring), [np.nan] * 2]) for ring in chosen])
-                data.append(on_map(*outline.T, mode="lines", fill="toself", fillcolor=fill, line={"color": "#9fc3dd", "width": 1}, hoverinfo="skip"))
+                data.append(
+                    on_map(
+                        *outline.T,
+                        mode="lines",
+                        fill="toself",
+                        fillcolor=fill,
+                        line={"color": "#9fc3dd", "width": 1},
+                        hoverinfo="skip",
+                    )
+                )
     for role, rows in stations.groupby("role"):
         name, symbol = ROLES[str(role)]
         text = [f"{label(row.station)}<br>{row.latitude:.5f}, {row.longitude:.5f}" for row in rows.itertuples()]
         marker = {"symbol": symbol, "size": 9, "color": style.BLACK, "line": {"color": style.BLACK, "width": 1.5}}
         data.append(on_map(rows.x, rows.y, name=name, showlegend=True, marker=marker, text=text, hoverinfo="text"))
     centre = study.water.projection
-    return style.figure(data, 420, xaxis=axis(f"km east of {centre.longitude:.3f}°"), yaxis=axis(f"km north of {centre.latitude:.3f}°", scaleanchor="x"))
+    return style.figure(
+        data,
+        420,
+        xaxis=axis(f"km east of {centre.longitude:.3f}°"),
+        yaxis=axis(f"km north of {centre.latitude:.3f}°", scaleanchor="x"),
+    )
 
 
 def overview(results: Results) -> Figure | None:
@@ -50,12 +67,21 @@ def overview(results: Results) -> Figure | None:
     places, marks = np.array([record.last_place for record in results.judged.records]), []
     # Tags last heard by one receiver all have its position, so they are fanned out within its range.
     repeat = results.fates.groupby(list(np.nan_to_num(places / 20).round().T)).cumcount().to_numpy()
-    shift = np.sqrt(repeat / max(repeat.max(), 9)) * results.study.settings.rules.detection_range_m * 0.7 * np.exp(2.4j * repeat)
+    shift = (
+        np.sqrt(repeat / max(repeat.max(), 9))
+        * results.study.settings.rules.detection_range_m
+        * 0.7
+        * np.exp(2.4j * repeat)
+    )
     places = places + np.column_stack([shift.real, shift.imag])
     for fate in style.FATES:
         rows = results.fates[(results.fates.fate == fate) & np.isfinite(places[:, 0])]
         if len(rows):
-            names = {"text": [label(name) for name in rows.fish_id], "hoverinfo": "text+name", "customdata": rows.index.tolist()}
+            names = {
+                "text": [label(name) for name in rows.fish_id],
+                "hoverinfo": "text+name",
+                "customdata": rows.index.tolist(),
+            }
             marks.append(on_map(*places[rows.index].T, **style.fate_marker(fate, 8), **names))
     return {"data": base["data"] + marks, "layout": base["layout"] | {"height": 600}}
 
@@ -70,8 +96,13 @@ def day_columns(results: Results) -> tuple[int, int, np.ndarray]:
 
 def names_axis(names: Any, **more: Any) -> dict[str, Any]:
     """The first name at the top."""
-    ticks = {"tickvals": list(range(len(names))), "ticktext": [label(name if len(name) < 22 else f"{name[:9]}…{name[-11:]}") for name in names]}
-    return axis(**{"range": [len(names) - 0.5, -0.5], "showgrid": False, "ticks": "", "tickfont": {"size": 10}} | ticks | more)
+    ticks = {
+        "tickvals": list(range(len(names))),
+        "ticktext": [label(name if len(name) < 22 else f"{name[:9]}…{name[-11:]}") for name in names],
+    }
+    return axis(
+        **{"range": [len(names) - 0.5, -0.5], "showgrid": False, "ticks": "", "tickfont": {"size": 10}} | ticks | more
+    )
 
 
 def coverage(results: Results) -> Figure | None:
@@ -82,12 +113,29 @@ def coverage(results: Results) -> Figure | None:
     order = stations.sort_values(["area", "role", "station"]).index
     starts = np.arange(0, days, width)
     share = np.add.reduceat(effort.listening[order, :days], starts, axis=1) / np.diff(starts, append=days)
-    names = [name if role == "inside" else f"{name} ({role})" for name, role in zip(stations.station[order], stations.role[order])]
-    look = {"colorscale": [[0, "white"], [1, style.SKY]], "zmin": 0, "zmax": 100, "showscale": False, "ygap": 2, "hovertemplate": "%{x|%Y-%m-%d}: listening %{z}%<extra></extra>"}
+    names = [
+        name if role == "inside" else f"{name} ({role})"
+        for name, role in zip(stations.station[order], stations.role[order])
+    ]
+    look = {
+        "colorscale": [[0, "white"], [1, style.SKY]],
+        "zmin": 0,
+        "zmax": 100,
+        "showscale": False,
+        "ygap": 2,
+        "hovertemplate": "%{x|%Y-%m-%d}: listening %{z}%<extra></extra>",
+    }
     data = [{"type": "heatmap", "x": style.numbers(x, "f8"), "z": style.numbers(np.round(share * 100), "u1")} | look]
     if len(searches := results.study.searches):
         marker = {"color": style.BLACK, "symbol": "triangle-up", "size": 8}
-        data.append(points(style.dates(searches.date) + 43_200_000, [len(names)] * len(searches), marker=marker, hovertemplate="%{x|%Y-%m-%d}<extra>Search</extra>"))
+        data.append(
+            points(
+                style.dates(searches.date) + 43_200_000,
+                [len(names)] * len(searches),
+                marker=marker,
+                hovertemplate="%{x|%Y-%m-%d}<extra>Search</extra>",
+            )
+        )
         names.append("Searches")
     x_axis = axis(type="date", showgrid=False, range=[x[0] - width * 43_200_000, x[-1] + width * 43_200_000])
     return style.figure(data, 80 + len(names) * (18 if len(names) < 60 else 12), xaxis=x_axis, yaxis=names_axis(names))

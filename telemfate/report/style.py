@@ -14,7 +14,16 @@ from telemfate.study.periods import to_stamps
 Figure = dict[str, Any]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Fates also differ in shape.
-BLACK, ORANGE, SKY, GREEN, BLUE, RED, PINK, GREY = "#222222", "#E69F00", "#56B4E9", "#009E73", "#0072B2", "#D55E00", "#CC79A7", "#8a8a8a"
+BLACK, ORANGE, SKY, GREEN, BLUE, RED, PINK, GREY = (
+    "#222222",
+    "#E69F00",
+    "#56B4E9",
+    "#009E73",
+    "#0072B2",
+    "#D55E00",
+    "#CC79A7",
+    "#8a8a8a",
+)
 RATE_COLOURS = {"F": RED, "M": BLUE, "E": GREEN, "Z": BLACK}
 RATE_NAMES = {"F": "Fishing mortality", "M": "Natural mortality", "E": "Emigration", "Z": "Total mortality"}
 FATES = {
@@ -28,7 +37,15 @@ FATES = {
     "surgery_death": ("Died in probation", GREY, "cross"),
     "never_heard": ("Never heard", GREY, "hourglass"),
 }
-AXIS = {"gridcolor": "#ececec", "linecolor": "#bbbbbb", "showline": True, "zeroline": False, "automargin": True, "ticks": "outside", "tickcolor": "#bbbbbb"}
+AXIS = {
+    "gridcolor": "#ececec",
+    "linecolor": "#bbbbbb",
+    "showline": True,
+    "zeroline": False,
+    "automargin": True,
+    "ticks": "outside",
+    "tickcolor": "#bbbbbb",
+}
 
 
 def tint(colour: str, opacity: float) -> str:
@@ -59,19 +76,40 @@ def dates(stamps: Any) -> np.ndarray:
 
 
 def points(x: Any, y: Any, *, dated: bool = True, **more: Any) -> dict[str, Any]:
-    return {"type": "scatter", "x": numbers(x, "f8" if dated else "f4"), "y": numbers(y), "mode": "markers", "showlegend": False} | more
+    return {
+        "type": "scatter",
+        "x": numbers(x, "f8" if dated else "f4"),
+        "y": numbers(y),
+        "mode": "markers",
+        "showlegend": False,
+    } | more
 
 
 def band(x: Any, lower: Any, upper: Any, colour: str, **more: Any) -> dict[str, Any]:
     known = np.isfinite(np.asarray(lower, float) + np.asarray(upper, float))
     x, lower, upper = (np.asarray(column, float)[known] for column in (x, lower, upper))
-    outline = {"mode": "lines", "fill": "toself", "fillcolor": tint(colour, 0.18), "line": {"width": 0}, "hoverinfo": "skip"}
+    outline = {
+        "mode": "lines",
+        "fill": "toself",
+        "fillcolor": tint(colour, 0.18),
+        "line": {"width": 0},
+        "hoverinfo": "skip",
+    }
     return points(np.append(x, x[::-1]), np.append(lower, upper[::-1]), **outline | more)
 
 
 def fate_marker(fate: str, size: float = 9) -> dict[str, Any]:
     name, colour, symbol = FATES[fate]
-    return {"name": name, "showlegend": True, "marker": {"color": colour, "symbol": symbol, "size": size, "line": {"width": 1.5 * ("open" in symbol), "color": colour}}}
+    return {
+        "name": name,
+        "showlegend": True,
+        "marker": {
+            "color": colour,
+            "symbol": symbol,
+            "size": size,
+            "line": {"width": 1.5 * ("open" in symbol), "color": colour},
+        },
+    }
 
 
 def stripe(start: float, end: float, colour: str, **more: Any) -> dict[str, Any]:
@@ -101,7 +139,10 @@ def stacked(panels: list[tuple[float, dict[str, Any], list[dict[str, Any]]]], un
     total, top, data = sum(height for height, _, _ in panels), 0.0, []
     for number, (height, y_axis, traces) in enumerate(panels, 1):
         suffix = str(number) if number > 1 else ""
-        layout[f"yaxis{suffix}"] = y_axis | {"domain": [max(1 - (top + height) / total, 0), 1 - (top + 0.13 * (number > 1)) / total], "fixedrange": True}
+        layout[f"yaxis{suffix}"] = y_axis | {
+            "domain": [max(1 - (top + height) / total, 0), 1 - (top + 0.13 * (number > 1)) / total],
+            "fixedrange": True,
+        }
         data += [trace | {"yaxis": f"y{suffix}"} for trace in traces]
         top += height
     layout["xaxis"] = axis(type="date", anchor=f"y{suffix}") | layout.get("xaxis", {})

@@ -14,7 +14,11 @@ if TYPE_CHECKING:
     from telemfate.output.results import Results
 
 VERBS = {"F": "be harvested", "M": "die of natural causes", "E": "leave", "Z": "die"}
-STRUCTURES = {"hierarchical": "varied by period about a common mean, with Student-t effects", "period": "was free in each period", "constant": "was constant"}
+STRUCTURES = {
+    "hierarchical": "varied by period about a common mean, with Student-t effects",
+    "period": "was free in each period",
+    "constant": "was constant",
+}
 LIKELIHOODS = {
     "multistate": "a multistate capture-recapture model (Ellis et al. 2017)",
     "hightower": "the relocation model of Hightower et al. (2001)",
@@ -28,7 +32,17 @@ UNSEEN = {
 
 
 def rate(value: float) -> str:
-    return "–" if np.isnan(value) else f"{value:.0f}" if value >= 100 else f"{value:.2f}" if value >= 0.095 else f"{value:.3f}" if value >= 0.00095 or not value else "<0.001"
+    return (
+        "–"
+        if np.isnan(value)
+        else f"{value:.0f}"
+        if value >= 100
+        else f"{value:.2f}"
+        if value >= 0.095
+        else f"{value:.3f}"
+        if value >= 0.00095 or not value
+        else "<0.001"
+    )
 
 
 def with_interval(row: Any) -> str:
@@ -46,7 +60,9 @@ def headlines(results: Results) -> list[dict[str, Any]]:
         row, over = totals.loc[name, lead], f"over {totals.days[name, 'study']:,.0f} days"
         share = 100 * row.estimate / everything * -np.expm1(-everything) if everything > 0 else 0
         count = "fewer than 1" if share < 0.5 else f"about {share:.0f}"
-        sentence = f"Of 100 fish there at the start, {count} would {VERBS[name]} in {'a year' if long else 'that time'}."
+        sentence = (
+            f"Of 100 fish there at the start, {count} would {VERBS[name]} in {'a year' if long else 'that time'}."
+        )
         if results.statistics["events"].get(name, 1) < 0.5:
             sentence = "None was seen, so only the upper limit means much."
         cards.append(
@@ -72,40 +88,63 @@ def methods(results: Results) -> str:
     study, fates, baseline = results.study, results.fates, results.judged.baseline
     rules, ledger, periods = study.settings.rules, results.movement.ledger["detections"], study.periods.table()
     first, last = periods.period_start.iloc[0], periods.period_end.iloc[-1]
-    effort = [f"{study.stations.station.nunique()} receiver stations"] * bool(len(study.stations)) + [f"{len(study.fixes):,} manual relocations"] * bool(len(study.fixes))
+    effort = [f"{study.stations.station.nunique()} receiver stations"] * bool(len(study.stations)) + [
+        f"{len(study.fixes):,} manual relocations"
+    ] * bool(len(study.fixes))
     text = [
         f"We followed {len(fates)} acoustically tagged fish from {first.day} {first:%B %Y} to "
         f"{last.day} {last:%B %Y} with {_joined(effort)}, and analysed the data with telemfate {__version__}."
     ]
     if ledger["rows_read"]:
         text.append(
-            f"Of {ledger['rows_read']:,} receiver records, {ledger['used']:,} were kept. A detection was discarded as false when no "
-            f"other of that code on that receiver lay within {rules.false_lag_delays:g} mean transmission delays, unless a "
+            f"Of {ledger['rows_read']:,} receiver records, {ledger['used']:,} were kept. A detection was "
+            "discarded as false when no "
+            f"other of that code on that receiver lay within {rules.false_lag_delays:g} mean transmission "
+            "delays, unless a "
             "neighbouring receiver confirmed it or it recurred in the same place."
         )
     if study.stations.x.notna().any():
         shore = " along the shortest path through the water" * (study.water.shape is not None)
         text.append(
-            f"Positions were detection-weighted means over {rules.position_minutes} minutes (Simpfendorfer et al. 2002), and speeds "
-            f"were measured{shore or ' in straight lines'}, allowing for a detection range of {rules.detection_range_m:g} m."
+            f"Positions were detection-weighted means over {rules.position_minutes} minutes (Simpfendorfer et "
+            "al. 2002), and speeds "
+            f"were measured{shore or ' in straight lines'}, allowing for a detection range of "
+            f"{rules.detection_range_m:g} m."
         )
-    text.append(f"Fish contributed neither time at risk nor events for {rules.probation_days:g} days after release; {fates.included.sum()} entered the analysis.")
     text.append(
-        f"Fates followed Hightower et al. (2001). A tag that stayed in one place to the end of its record, for at least {rules.stationary_days:g} "
-        f"days, indicated natural death, judged against the stays of live fish (longest {baseline.longest_stay:.0f} days)."
+        f"Fish contributed neither time at risk nor events for {rules.probation_days:g} days after release; "
+        f"{fates.included.sum()} entered the analysis."
     )
-    signs = ["a lasting change in movement relative to the fish's past and to other fish"] * bool(study.stations.x.notna().any())
+    text.append(
+        "Fates followed Hightower et al. (2001). A tag that stayed in one place to the end of its record, for "
+        f"at least {rules.stationary_days:g} "
+        "days, indicated natural death, judged against the stays of live fish (longest "
+        f"{baseline.longest_stay:.0f} days)."
+    )
+    signs = ["a lasting change in movement relative to the fish's past and to other fish"] * bool(
+        study.stations.x.notna().any()
+    )
     signs += [f"an hourly speed above {rules.max_speed_m_s} m/s"] * bool(rules.max_speed_m_s)
-    signs += [f"transit or exit faster than {rules.predator_speed_m_s or rules.max_speed_m_s} m/s"] * bool(rules.predator_speed_m_s or rules.max_speed_m_s)
-    signs += ["tag sensors"] * bool(results.predation.line.isin(["predation_code", "predation_sensor", "warm_blooded"]).any())
+    signs += [f"transit or exit faster than {rules.predator_speed_m_s or rules.max_speed_m_s} m/s"] * bool(
+        rules.predator_speed_m_s or rules.max_speed_m_s
+    )
+    signs += ["tag sensors"] * bool(
+        results.predation.line.isin(["predation_code", "predation_sensor", "warm_blooded"]).any()
+    )
     text += [f"Predation was inferred from {_joined(signs)}."] * bool(signs)
     if rules.gut_retention_days:
         which = "Stationary tags" if rules.back_date_all else "Tags dropped by a predator with no visible onset"
         text.append(f"{which} were back-dated {rules.gut_retention_days:g} days (Friedl et al. 2013).")
     if rules.cold_removal_c is not None and "" in study.temperature:
-        text.append(f"Fish that fell silent on days at or below {rules.cold_removal_c:g} °C were counted as natural deaths (Ellis et al. 2017).")
+        text.append(
+            f"Fish that fell silent on days at or below {rules.cold_removal_c:g} °C were counted as natural "
+            "deaths (Ellis et al. 2017)."
+        )
     if baseline.has_gate:
-        text.append(f"Fish beyond a gate for {rules.away_hours:g} h or more had emigrated, and re-entered once back for {rules.back_hours:g} h.")
+        text.append(
+            f"Fish beyond a gate for {rules.away_hours:g} h or more had emigrated, and re-entered once back for "
+            f"{rules.back_hours:g} h."
+        )
     if overridden := (fates.rule == "override").sum():
         text.append(f"The fate of {overridden} fish was set by the analyst.")
     return " ".join(text + (_model(results) if results.fit else []))
@@ -117,18 +156,35 @@ def _model(results: Results) -> list[str]:
     by_structure: dict[str, list[str]] = {}
     for name in (name for name in "FMEp" if name in present or (name == "M" and "Z" in present)):
         by_structure.setdefault(getattr(model, name), []).append(name if name in present else "Z")
-    parts = [f"{'each of ' * (len(names) > 1)}{_joined(names)} {STRUCTURES.get(spec, f'followed the formula {spec}')}" for spec, names in by_structure.items()]
-    text = [f"Instantaneous rates per {model.period} were estimated with {LIKELIHOODS[str(model.likelihood)]}, in which {'; '.join(parts)}."]
+    parts = [
+        f"{'each of ' * (len(names) > 1)}{_joined(names)} {STRUCTURES.get(spec, f'followed the formula {spec}')}"
+        for spec, names in by_structure.items()
+    ]
+    text = [
+        (
+            f"Instantaneous rates per {model.period} were estimated with {LIKELIHOODS[str(model.likelihood)]}, in "
+            f"which {'; '.join(parts)}."
+        )
+    ]
     text += [f"The model and its priors followed the preset {model.preset}."] * bool(model.preset)
     estimated = "reporting_rate" in set(results.fit.coefficients.parameter)
-    reporting = ", and the harvest reporting rate was estimated" if estimated else f", with a harvest reporting rate of {model.reporting_rate:g}" if model.reporting_rate else ""
+    reporting = (
+        ", and the harvest reporting rate was estimated"
+        if estimated
+        else f", with a harvest reporting rate of {model.reporting_rate:g}"
+        if model.reporting_rate
+        else ""
+    )
     text.append(f"{UNSEEN[model.unseen_loss]}{reporting}.")
-    text += [f"For {statistics['doubtful_fish']} fish the likelihood was averaged over the plausible fates."] * bool(statistics["doubtful_fish"])
+    text += [f"For {statistics['doubtful_fish']} fish the likelihood was averaged over the plausible fates."] * bool(
+        statistics["doubtful_fish"]
+    )
     if model.method == "ml":
         inflated = f", inflated for a c-hat of {model.c_hat:g}" * (model.c_hat > 1)
         return [*text, f"We report maximum-likelihood estimates with 95% profile-likelihood intervals{inflated}."]
     return [
         *text,
-        f"We report posterior medians and 95% credible intervals from {model.chains} chains of {model.draws:,} draws of the No-U-Turn sampler "
+        f"We report posterior medians and 95% credible intervals from {model.chains} chains of {model.draws:,} "
+        "draws of the No-U-Turn sampler "
         f"(largest R-hat {statistics['max_rhat']:.3f}, smallest effective sample size {statistics['min_ess']:,.0f}).",
     ]

@@ -45,7 +45,9 @@ def prepare(folder: Path) -> None:
         for name in ("detections", "truth"):
             (folder / name).mkdir(parents=True, exist_ok=True)
     except (NotADirectoryError, PermissionError) as error:
-        raise InputError(Problem(f"cannot be written to ({error.strerror})", "Choose another folder.", str(folder))) from None
+        raise InputError(
+            Problem(f"cannot be written to ({error.strerror})", "Choose another folder.", str(folder))
+        ) from None
 
 
 class Writer:
@@ -78,7 +80,10 @@ class Writer:
         rows = []
         for number, station in enumerate(stations.itertuples()):
             pings = [some[some[:, 0] == number, 1] for some in heard]
-            second, fish = np.concatenate(pings), np.repeat(np.arange(len(heard), dtype=np.int32), list(map(len, pings)))
+            second, fish = (
+                np.concatenate(pings),
+                np.repeat(np.arange(len(heard), dtype=np.int32), list(map(len, pings))),
+            )
             order = np.argsort(second, kind="stable")
             second, fish = second[order], fish[order]
             old, new = f"VR2W-{120100 + number}", f"VR2W-{(120100 if number % 3 else 130100) + number}"
@@ -88,7 +93,10 @@ class Writer:
             for receiver, when, kept in downloads:
                 self._download(number, receiver, when, second[kept], codes.take(fish[kept]))
             place = (station.latitude, station.longitude)
-            rows += [(station.station, old, *place, 0, middle, station.role), (station.station, new, *place, back, end, station.role)]
+            rows += [
+                (station.station, old, *place, 0, middle, station.role),
+                (station.station, new, *place, back, end, station.role),
+            ]
         sheet = pd.DataFrame(rows, columns=["station", "receiver", "latitude", "longitude", "start", "end", "role"])
         self.table("deployments.csv", sheet.assign(start=self.clock(sheet.start), end=self.clock(sheet.end)))
 
@@ -97,9 +105,14 @@ class Writer:
         plain, zipped = mixed and number == 2, mixed and number >= 3
         time = pa.array(np.datetime64(self.design.start, "s") + second.astype("timedelta64[s]"))
         blanks = [pa.nulls(len(second), pa.string())] * (0 if mixed else 7)  # VUE may leave off empty last cells
-        table = pa.table([time, pa.repeat(receiver, len(second)), codes, *blanks], list("abcdefghij"[: 3 + len(blanks)]))
+        table = pa.table(
+            [time, pa.repeat(receiver, len(second)), codes, *blanks], list("abcdefghij"[: 3 + len(blanks)])
+        )
         name = f"detections/{receiver.replace('-', '_')}_{self.clock([when])[0]:%Y%m%d}_1.csv" + ".gz" * zipped
-        with self.path(name).open("wb") as raw, gzip.GzipFile("", "wb", fileobj=raw, mtime=0) if zipped else raw as file:
+        with (
+            self.path(name).open("wb") as raw,
+            gzip.GzipFile("", "wb", fileobj=raw, mtime=0) if zipped else raw as file,
+        ):
             file.write(b"time,receiver,transmitter\n" if plain else codecs.BOM_UTF8 + VUE_HEADER.encode() + b"\n")
             pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"))
 
@@ -107,14 +120,17 @@ class Writer:
         if not len(days):
             return
         self.table("searches.csv", pd.DataFrame({"date": self.clock(days * 86_400).date}))
-        fixes = fixes.sort_values("second").assign(time=lambda rows: self.clock(rows.second), transmitter=lambda rows: self.codes(rows.fish))
+        fixes = fixes.sort_values("second").assign(
+            time=lambda rows: self.clock(rows.second), transmitter=lambda rows: self.codes(rows.fish)
+        )
         logged = (fixes.second < fixes.second.median()) & self.design.field_formats
         self.table("manual.csv", fixes[~logged][["time", "transmitter", "latitude", "longitude"]])
         lines = []
         for fix in fixes[logged].itertuples():  # the boat closes in, turning the gain down
             for early, signal, gain in ((2, 58, 24), (1, 70, 12), (0, 86, 0)):
                 lines.append(
-                    f"{fix.time - dt.timedelta(minutes=2 * early):%Y-%m-%d,%H:%M:%S}.250,1,69,Coded Pinger,{CODE_SPACE},"
+                    f"{fix.time - dt.timedelta(minutes=2 * early):%Y-%m-%d,%H:%M:%S}.250,1,69,Coded "
+                    f"Pinger,{CODE_SPACE},"
                     f"{fix.transmitter.rpartition('-')[2]},,,,,,,,,,{signal},Manual,{gain},"
                     f"{fix.latitude + early * 0.001:.5f},{fix.longitude:.5f},"
                 )
@@ -143,9 +159,26 @@ class Writer:
         self.table("temperature.csv", pd.DataFrame({"time": noons, "temperature_c": temperature.round(2)}))
         feature = {"type": "Feature", "properties": {}, "geometry": shapely.geometry.mapping(shore)}
         self.path("area.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}) + "\n")
-        rules = {"probation_days": design.probation_days, "detection_range_m": design.range_m, "max_speed_m_s": design.max_speed_m_s}
+        rules = {
+            "probation_days": design.probation_days,
+            "detection_range_m": design.range_m,
+            "max_speed_m_s": design.max_speed_m_s,
+        }
         rules |= {"cold_removal_c": 7.0} if design.cold_spell else {}
         rules |= {"gut_retention_days": 11} if design.piscivores else {}
-        lines = ["# A simulated study.", 'timezone = "UTC"', f"start = {design.start}", f"end = {noons[-1].date()}", "", "[rules]"]
-        lines += [*(f"{key} = {value}" for key, value in rules.items()), "", "[model]", f'period = "{design.period}"', ""]
+        lines = [
+            "# A simulated study.",
+            'timezone = "UTC"',
+            f"start = {design.start}",
+            f"end = {noons[-1].date()}",
+            "",
+            "[rules]",
+        ]
+        lines += [
+            *(f"{key} = {value}" for key, value in rules.items()),
+            "",
+            "[model]",
+            f'period = "{design.period}"',
+            "",
+        ]
         self.path("study.toml").write_text("\n".join(lines))

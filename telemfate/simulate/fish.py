@@ -46,7 +46,11 @@ def live(design: Design, release: int, creek_m: float, hazards: np.ndarray, rng:
     end = min(steps, release + design.tag_life_days * STEPS_PER_DAY)
     life = Life(release, np.full(steps, np.nan))
     along, now = life.along[:end], release
-    place, swim, rest_h = rng.uniform(0.15, 0.85) * creek_m, design.swim_m_s * rng.lognormal(0, 0.2), rng.lognormal(1.3, 0.9)
+    place, swim, rest_h = (
+        rng.uniform(0.15, 0.85) * creek_m,
+        design.swim_m_s * rng.lognormal(0, 0.2),
+        rng.lognormal(1.3, 0.9),
+    )
     entered = now
     while now < end:
         wander(along[now:], place, TURN_M, creek_m, swim, rest_h, rng.integers(2**31))

@@ -111,11 +111,24 @@ def simulate_study(folder: str | Path, *, design: str = "winter", seed: int = 1,
             out = out[: listen(pings, path.real.copy(), path.imag.copy(), today, places, rng.integers(2**31), out)]
             heard.append(np.vstack([out, _strays(life, len(stations), days, rng)], dtype=np.int32))
             found = (life.along[(looks / STEP_S).astype(int)] > 0) & (rng.random(len(looks)) < FOUND_SHARE)
-            error = FIX_ERROR_M * np.where(rng.random(len(looks)) < 0.01, 12, 1) * ([1, 1j] @ rng.normal(size=(2, len(looks))))
-            fixes.append(pd.DataFrame({"fish": fish, "second": looks.round(), **creek.degrees(path[len(pings) :] + error)})[found])
+            error = (
+                FIX_ERROR_M
+                * np.where(rng.random(len(looks)) < 0.01, 12, 1)
+                * ([1, 1j] @ rng.normal(size=(2, len(looks))))
+            )
+            fixes.append(
+                pd.DataFrame({"fish": fish, "second": looks.round(), **creek.degrees(path[len(pings) :] + error)})[
+                    found
+                ]
+            )
             lives.append(dataclasses.replace(life, along=life.along[:0].copy()))
             advance()
-        heard += [np.column_stack([rng.integers(len(stations), size=10), rng.integers(days * 86_400, size=10)]).astype(np.int32) for _ in range(STRANGERS)]
+        heard += [
+            np.column_stack([rng.integers(len(stations), size=10), rng.integers(days * 86_400, size=10)]).astype(
+                np.int32
+            )
+            for _ in range(STRANGERS)
+        ]
         writer = files.Writer(folder, plan, rng)
         writer.receivers(stations, heard)
         writer.searches(search_days, pd.concat(fixes))
@@ -139,7 +152,9 @@ def _write_truth(writer: files.Writer, lives: list[Life], hazards: np.ndarray) -
             "fish_id": writer.fish_ids,
             "fate": [life.fate for life in lives],
             "how": [life.how for life in lives],
-            "fate_time": writer.clock([np.nan if life.fate_step is None else life.fate_step * STEP_S for life in lives]),
+            "fate_time": writer.clock(
+                [np.nan if life.fate_step is None else life.fate_step * STEP_S for life in lives]
+            ),
             "after_probation": [life.fate_step is None or life.fate_step >= life.release + probation for life in lives],
         }
     )

@@ -32,7 +32,9 @@ def lorenzen(weight_g: Any) -> Any:
 
 def gislason(length_cm: Any, linf_cm: Any, k_per_year: Any) -> Any:
     """From length and von Bertalanffy growth (Gislason et al. 2010)."""
-    return np.exp(0.55 - 1.61 * _log("length_cm", length_cm) + 1.44 * _log("linf_cm", linf_cm) + _log("k_per_year", k_per_year))
+    return np.exp(
+        0.55 - 1.61 * _log("length_cm", length_cm) + 1.44 * _log("linf_cm", linf_cm) + _log("k_per_year", k_per_year)
+    )
 
 
 def life_history_m(
@@ -47,6 +49,10 @@ def life_history_m(
     growth = (length_cm, linf_cm, k_per_year)
     if 0 < growth.count(None) < 3:
         raise InputError(Problem("Gislason's M needs length_cm, linf_cm and k_per_year", "Give all three, or none."))
-    methods: dict[str, Any] = {"Hoenig": (hoenig, max_age_years), "Lorenzen": (lorenzen, weight_g), "Gislason": (gislason, *growth)}
+    methods: dict[str, Any] = {
+        "Hoenig": (hoenig, max_age_years),
+        "Lorenzen": (lorenzen, weight_g),
+        "Gislason": (gislason, *growth),
+    }
     rows = [(name, float(method(*inputs))) for name, (method, *inputs) in methods.items() if None not in inputs]
     return pd.DataFrame(rows, columns=["method", "M_per_year"])

@@ -30,12 +30,29 @@ class Schedule:
     """A recruit's life, a year at a time. Arrays of rates are draws by ages."""
 
     def __init__(self, ages: str | Path | pd.DataFrame, options: Options, findings: Findings) -> None:
-        rows, name = plain_table(ages, COLUMNS, findings).sort_values("age"), "the ages" if isinstance(ages, pd.DataFrame) else str(ages)
+        rows, name = (
+            plain_table(ages, COLUMNS, findings).sort_values("age"),
+            "the ages" if isinstance(ages, pd.DataFrame) else str(ages),
+        )
         for column in COLUMNS[1:]:
             bad = (rows[column] < 0) | ((rows[column] > 1) & (column == "mature"))
-            findings.rows(rows.row[bad], rows[column][bad], "is out of range", "Use 0 or more, and at most 1 for mature.", file=name, column=column)
-        if len(rows) < 2 or (rows.age.diff()[1:] != 1).any() or not rows.selectivity.any() or not (rows.mature * rows.spawning_weight).any():
-            findings.problem("needs a row for each age in turn, with some fishing and some spawning", "Correct the table.", file=name)
+            findings.rows(
+                rows.row[bad],
+                rows[column][bad],
+                "is out of range",
+                "Use 0 or more, and at most 1 for mature.",
+                file=name,
+                column=column,
+            )
+        if (
+            len(rows) < 2
+            or (rows.age.diff()[1:] != 1).any()
+            or not rows.selectivity.any()
+            or not (rows.mature * rows.spawning_weight).any()
+        ):
+            findings.problem(
+                "needs a row for each age in turn, with some fishing and some spawning", "Correct the table.", file=name
+            )
         findings.raise_problems()
         self.options, self.listed = options, rows
         last = rows.age.max() if options.last_age is None else options.last_age
@@ -44,7 +61,9 @@ class Schedule:
         self.rows = rows.set_index("age").reindex(np.arange(rows.age.min(), last + 1)).ffill()
 
     def natural(self, draws: Any, ages: Sequence[int] | None) -> np.ndarray:
-        """The table's M by age, scaled so that its mean over ``ages`` is each draw. By default, the ages at least half selected."""
+        """The table's M by age, scaled so that its mean over ``ages`` is each draw. By default, the ages at least half
+        selected.
+        """
         shape = self.rows.M.to_numpy()[None]
         if draws is None:
             return shape
@@ -52,7 +71,9 @@ class Schedule:
         listed = self.listed
         chosen = listed.selectivity >= listed.selectivity.max() / 2 if ages is None else listed.age.isin(ages)
         if not len(draws) or not (np.isfinite(draws) & (draws >= 0)).all() or not listed.M[chosen].mean() > 0:
-            raise InputError(Problem("M must be numbers of 0 or more, for ages that have an M in the table", "Correct M or m_ages."))
+            raise InputError(
+                Problem("M must be numbers of 0 or more, for ages that have an M in the table", "Correct M or m_ages.")
+            )
         return draws[:: len(draws) // (MOST_DRAWS + 1) + 1, None] * shape / listed.M[chosen].mean()
 
     def outcome(self, F: np.ndarray, natural: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -66,18 +87,32 @@ class Schedule:
 
 
 def per_recruit(ages: str | Path | pd.DataFrame, F: Any = None, **options: Any) -> pd.DataFrame:
-    """``yield_per_recruit``, ``spawning_biomass_per_recruit`` and ``spr`` (its share of the unfished) at each annual ``F``.
+    """``yield_per_recruit``, ``spawning_biomass_per_recruit`` and ``spr`` (its share of the unfished) at each annual
+    ``F``.
 
-    ``ages`` has age, selectivity, M, catch_weight, spawning_weight and mature. The options are those of `reference_points`.
+    ``ages`` has age, selectivity, M, catch_weight, spawning_weight and mature. The options are those of
+    `reference_points`.
     """
     schedule = Schedule(ages, validated(Options, options), Findings())
     F = np.linspace(0, 2, 201) if F is None else np.atleast_1d(np.asarray(F, float))
     catch, spawning = schedule.outcome(np.append(F, 0), schedule.natural(None, None))
-    return pd.DataFrame({"F": F, "yield_per_recruit": catch[:-1], "spawning_biomass_per_recruit": spawning[:-1], "spr": spawning[:-1] / spawning[-1]})
+    return pd.DataFrame(
+        {
+            "F": F,
+            "yield_per_recruit": catch[:-1],
+            "spawning_biomass_per_recruit": spawning[:-1],
+            "spr": spawning[:-1] / spawning[-1],
+        }
+    )
 
 
 def reference_points(
-    ages: str | Path | pd.DataFrame, *, M: Any = None, m_ages: Sequence[int] | None = None, spr: Sequence[float] = (0.2, 0.3, 0.4), **options: Any
+    ages: str | Path | pd.DataFrame,
+    *,
+    M: Any = None,
+    m_ages: Sequence[int] | None = None,
+    spr: Sequence[float] = (0.2, 0.3, 0.4),
+    **options: Any,
 ) -> pd.DataFrame:
     """F0.1, Fmax and the F at each spawning potential ratio, with the yield and spawning biomass per recruit there.
 
@@ -91,7 +126,9 @@ def reference_points(
     findings = Findings()
     schedule = Schedule(ages, validated(Options, options), findings)
     if not all(0 < share < 1 for share in spr):
-        raise InputError(Problem("is not a list of shares", "Give each spawning potential ratio between 0 and 1.", value=list(spr)))
+        raise InputError(
+            Problem("is not a list of shares", "Give each spawning potential ratio between 0 and 1.", value=list(spr))
+        )
     natural = schedule.natural(_stored_draws(Path(M), findings) if isinstance(M, str | Path) else M, m_ages)
     zero, step = np.zeros(len(natural)), 1e-6
 
@@ -106,12 +143,19 @@ def reference_points(
     rows = []
     for name, F in points.items():
         row: dict[str, Any] = {"point": name}
-        for column, draws in zip(("F", "yield_per_recruit", "spawning_biomass_per_recruit"), (F, *schedule.outcome(np.minimum(F, HIGHEST_F), natural))):
+        for column, draws in zip(
+            ("F", "yield_per_recruit", "spawning_biomass_per_recruit"),
+            (F, *schedule.outcome(np.minimum(F, HIGHEST_F), natural)),
+        ):
             middle, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975], method="inverted_cdf")
             row |= {column: middle} | ({f"{column}_lower": lower, f"{column}_upper": upper} if len(draws) > 1 else {})
         rows.append(row)
         if np.isinf(F).mean() > 0.025:
-            findings.warn(f"{name} is not reached by F = {HIGHEST_F:g}" + (f" in {np.isinf(F).mean():.0%} of the draws" if len(F) > 1 else "") + ". Use another reference point.")
+            findings.warn(
+                f"{name} is not reached by F = {HIGHEST_F:g}"
+                + (f" in {np.isinf(F).mean():.0%} of the draws" if len(F) > 1 else "")
+                + ". Use another reference point."
+            )
     emit(findings.warnings)
     return pd.DataFrame(rows)
 
@@ -121,9 +165,13 @@ def _stored_draws(folder: Path, findings: Findings) -> np.ndarray:
         draws = pd.read_parquet(folder / "draws.parquet", columns=["M_per_year"]).M_per_year.to_numpy()
         days = pd.read_csv(folder / "totals.csv").days.iloc[0]
     except (OSError, ValueError):
-        raise InputError(Problem("has no posterior draws of M", 'Use the results of a fit with method = "bayes".', str(folder))) from None
+        raise InputError(
+            Problem("has no posterior draws of M", 'Use the results of a fit with method = "bayes".', str(folder))
+        ) from None
     if days < 330:
-        findings.warn(f"This M is {days:.0f} days stretched over a year. If other seasons differ, give an annual M of your own.")
+        findings.warn(
+            f"This M is {days:.0f} days stretched over a year. If other seasons differ, give an annual M of your own."
+        )
     return draws
 
 

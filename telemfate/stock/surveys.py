@@ -22,27 +22,44 @@ def _catches(source: str | Path | pd.DataFrame, numbers: list[str], findings: Fi
     rows = plain_table(source, [*numbers, "catch"], findings)
     rows = rows.assign(effort=pd.to_numeric(rows.effort, errors="coerce") if "effort" in rows else 1.0)
     if len(rows) < 3 or not ((rows.catch >= 0) & (rows.effort > 0)).all() or not rows.catch.any():
-        raise InputError(Problem("there must be three or more catches, none negative, each with an effort above zero", "Correct the table."))
+        raise InputError(
+            Problem(
+                "there must be three or more catches, none negative, each with an effort above zero",
+                "Correct the table.",
+            )
+        )
     return rows
 
 
 def survey_z(surveys: str | Path | pd.DataFrame, *, Z: str | None = None, **settings: Any) -> Fit:
     """Z by period from the falling catches of each cohort (Ellis 2014, chapter 1).
 
-    ``surveys`` has ``cohort``, ``period`` (whole numbers), ``catch`` and optionally ``effort``. With ``season``, each has
-    its own availability; with ``age`` in years, selectivity is logistic. ``Z`` is a rate structure, and ``settings`` are
-    those of ``[model]``, of which ``period`` says how long one is. Catches are taken as Poisson.
+    ``surveys`` has ``cohort``, ``period`` (whole numbers), ``catch`` and optionally ``effort``. With ``season``, each
+    has its own availability; with ``age`` in years, selectivity is logistic. ``Z`` is a rate structure, and
+    ``settings`` are those of ``[model]``, of which ``period`` says how long one is. Catches are taken as Poisson.
     """
     model, findings = model_settings(settings | {"M": Z}), Findings()
     rows = _catches(surveys, ["period"], findings)
-    if "cohort" not in rows or rows.isna().any(axis=None) or (rows.period % 1).any() or not 1 <= np.ptp(rows.period) <= MOST_PERIODS:
-        raise InputError(Problem("the surveys need a cohort, two or more whole-numbered periods, and no blank cells", "Correct the table."))
+    if (
+        "cohort" not in rows
+        or rows.isna().any(axis=None)
+        or (rows.period % 1).any()
+        or not 1 <= np.ptp(rows.period) <= MOST_PERIODS
+    ):
+        raise InputError(
+            Problem(
+                "the surveys need a cohort, two or more whole-numbered periods, and no blank cells",
+                "Correct the table.",
+            )
+        )
     first, days = int(rows.period.min()), nominal_days(model.period)
     time, cohort = rows.period.to_numpy(int) - first, pd.factorize(rows.cohort, sort=True)[0]
     since, until = (pd.Series(time).groupby(cohort).agg(end).to_numpy() for end in ("min", "max"))
     steps = np.arange(time.max())
     followed = ((since[:, None] <= steps) & (steps < until[:, None])).sum(axis=0)
-    periods = with_calendar(pd.DataFrame({"period": steps + first, "period_start": pd.NaT, "period_end": pd.NaT, "days": days}))
+    periods = with_calendar(
+        pd.DataFrame({"period": steps + first, "period_start": pd.NaT, "period_end": pd.NaT, "days": days})
+    )
     structure, quantities = Structure(model.method), Quantities()
     spec = Z or ("hierarchical" if model.method == "bayes" else "constant")
     rates = structure.block("Z", spec, periods, 0.2 * followed * days / 60, 1.0 * followed)
@@ -52,18 +69,35 @@ def survey_z(surveys: str | Path | pd.DataFrame, *, Z: str | None = None, **sett
     if "season" in rows:
         season, names = pd.factorize(rows.season, sort=True)
         places = np.append(one, structure.amounts(np.ones(len(names) - 1), 2.0))
-        available, named = places[season], {("availability", f"season {name}"): place for name, place in zip(names, places)}
+        available, named = (
+            places[season],
+            {("availability", f"season {name}"): place for name, place in zip(names, places)},
+        )
     if "age" in rows:
         slope, midpoint = structure.amounts([4.0, max(rows.age.min(), 0) + 0.5], 1.0)
         named |= {("selectivity", "slope per year"): slope, ("selectivity", "age at 50%"): midpoint}
     spans = [rates[since[c] : t] for c, t in zip(cohort, time)]
     ends = np.cumsum([0, *map(len, spans)])
-    table = np.column_stack(np.broadcast_arrays(rows.catch, rows.effort, sizes[cohort], available, slope, midpoint, rows.get("age", 0), ends[:-1], ends[1:]))
-    likelihood = Likelihood(catches.log_likelihood, pack(table, np.column_stack([np.concatenate(spans), np.ones(ends[-1])])))
+    table = np.column_stack(
+        np.broadcast_arrays(
+            rows.catch, rows.effort, sizes[cohort], available, slope, midpoint, rows.get("age", 0), ends[:-1], ends[1:]
+        )
+    )
+    likelihood = Likelihood(
+        catches.log_likelihood, pack(table, np.column_stack([np.concatenate(spans), np.ones(ends[-1])]))
+    )
     caught = np.bincount(time, rows.catch)[:-1].astype(int)
-    quantities.add_rate("Z", periods.assign(at_risk=np.where(followed, np.maximum(caught, 1), 0)), picking(rates[None], np.ones(1), len(structure.link)))
+    quantities.add_rate(
+        "Z",
+        periods.assign(at_risk=np.where(followed, np.maximum(caught, 1), 0)),
+        picking(rates[None], np.ones(1), len(structure.link)),
+    )
     if named:
-        quantities.add("coefficients", pd.DataFrame(list(named), columns=["parameter", "term"]), picking(np.array([list(named.values())]), np.ones(1), len(structure.link)))
+        quantities.add(
+            "coefficients",
+            pd.DataFrame(list(named), columns=["parameter", "term"]),
+            picking(np.array([list(named.values())]), np.ones(1), len(structure.link)),
+        )
     solution = solve(Posterior(structure, [likelihood]), quantities, model, findings)
     solution.add_survival()
     emit(findings.warnings)
@@ -81,14 +115,30 @@ def catch_curve(catch_at_age: str | Path | pd.DataFrame, *, first_age: float | N
     first_age = rows.age[rows.catch.idxmax()] + 1 if first_age is None else first_age
     rows = rows[rows.age >= first_age]
     if (rows.catch > 0).sum() < 2 or len(rows) < 3:
-        raise InputError(Problem(f"there are too few ages from {first_age:g} on", "Give three or more, or an earlier first_age."))
+        raise InputError(
+            Problem(f"there are too few ages from {first_age:g} on", "Give three or more, or an earlier first_age.")
+        )
     structure = Structure("ml")
-    rate, size, one, n = structure.rates(0.5)[0], structure.amounts(rows.catch.max())[0], structure.fixed(1), np.arange(len(rows))
+    rate, size, one, n = (
+        structure.rates(0.5)[0],
+        structure.amounts(rows.catch.max())[0],
+        structure.fixed(1),
+        np.arange(len(rows)),
+    )
     table = np.column_stack(np.broadcast_arrays(rows.catch, 1, size, one, -1, one, 0, n, n + 1))
-    posterior = Posterior(structure, [Likelihood(catches.log_likelihood, pack(table, np.column_stack([0 * n + rate, rows.age - first_age])))])
+    posterior = Posterior(
+        structure,
+        [Likelihood(catches.log_likelihood, pack(table, np.column_stack([0 * n + rate, rows.age - first_age])))],
+    )
     best = Optimum(posterior)
     values = posterior.values(best.theta)[0]
     expected = values[size] * np.exp(-values[rate] * (rows.age - first_age))
     c_hat = max(float(((rows.catch - expected) ** 2 / expected).sum()) / (len(rows) - 2), 1.0)
     found = pd.DataFrame(best.summarise(picking(np.array([[rate]]), np.ones(1), len(values)), c_hat))
-    return found[["estimate", "sd", "lower", "upper"]].assign(first_age=first_age, c_hat=c_hat).set_axis(["Z"]).rename_axis("parameter").reset_index()
+    return (
+        found[["estimate", "sd", "lower", "upper"]]
+        .assign(first_age=first_age, c_hat=c_hat)
+        .set_axis(["Z"])
+        .rename_axis("parameter")
+        .reset_index()
+    )

@@ -26,8 +26,8 @@ def winter_m(
 ) -> pd.DataFrame:
     """A row for each ``winter``, named by the year in which it begins, with its severity and its M.
 
-    ``temperatures`` has ``time`` and ``temperature_c``, as `telemfate.read` gives for a logger. With ``observed``, the M
-    of three or more winters, ln M is regressed on the ``predictor``, and each winter gets a 95% prediction interval.
+    ``temperatures`` has ``time`` and ``temperature_c``, as `telemfate.read` gives for a logger. With ``observed``, the
+    M of three or more winters, ln M is regressed on the ``predictor``, and each winter gets a 95% prediction interval.
     Without, M is the sum of the daily logistic model with the coefficients ``daily``: by default, spotted seatrout's.
     """
     if predictor not in PREDICTORS:
@@ -38,20 +38,46 @@ def winter_m(
     means = temperatures.temperature_c.groupby(date).mean().dropna()
     calendar = pd.date_range(f"{date.min().year - 1}", f"{date.max().year + 2}")
     means = means.reindex(calendar[calendar.month.isin(months)])
-    days = pd.DataFrame({"winter": means.index.year - (means.index.month < months[0]), "degrees": means, "cold": (threshold_c - means).clip(lower=0), "M": expit(daily[0] + daily[1] * means)})
-    winters = days.groupby("winter").agg(days=("degrees", "count"), length=("degrees", "size"), min_temperature_c=("degrees", "min"), degree_days=("cold", "sum"), M=("M", "sum"))
+    days = pd.DataFrame(
+        {
+            "winter": means.index.year - (means.index.month < months[0]),
+            "degrees": means,
+            "cold": (threshold_c - means).clip(lower=0),
+            "M": expit(daily[0] + daily[1] * means),
+        }
+    )
+    winters = days.groupby("winter").agg(
+        days=("degrees", "count"),
+        length=("degrees", "size"),
+        min_temperature_c=("degrees", "min"),
+        degree_days=("cold", "sum"),
+        M=("M", "sum"),
+    )
     winters = winters[winters.days > 0]
     if (patchy := winters.days < LEAST_COVERAGE * winters.pop("length")).any():
-        findings.warn(f"Winters {listing(winters.index[patchy])} lack many days, so their severity and M may be too low. Fill the gaps, or leave them out.")
+        findings.warn(
+            f"Winters {listing(winters.index[patchy])} lack many days, so their severity and M may be too low. "
+            "Fill the gaps, or leave them out."
+        )
     if observed is not None:
         known = pd.Series(observed, dtype=float)
         x = winters[predictor].reindex(known.index)
         if len(known) < 3 or x.isna().any() or x.nunique() < 2 or not (known > 0).all():
-            raise InputError(Problem("observed needs an M above zero for three or more different winters in the record", f"The record has: {listing(winters.index, 30)}."))
+            raise InputError(
+                Problem(
+                    "observed needs an M above zero for three or more different winters in the record",
+                    f"The record has: {listing(winters.index, 30)}.",
+                )
+            )
         slope, intercept = np.polyfit(x, np.log(known), 1)
         variance = ((np.log(known) - intercept - slope * x) ** 2).sum() / (len(x) - 2)
         leverage = 1 / len(x) + (winters[predictor] - x.mean()) ** 2 / ((x - x.mean()) ** 2).sum()
-        reach, middle = stdtrit(len(x) - 2, 0.975) * np.sqrt(variance * (1 + leverage)), intercept + slope * winters[predictor]
-        winters = winters.assign(M=np.exp(middle), lower=np.exp(middle - reach), upper=np.exp(middle + reach), observed=known)
+        reach, middle = (
+            stdtrit(len(x) - 2, 0.975) * np.sqrt(variance * (1 + leverage)),
+            intercept + slope * winters[predictor],
+        )
+        winters = winters.assign(
+            M=np.exp(middle), lower=np.exp(middle - reach), upper=np.exp(middle + reach), observed=known
+        )
     emit(findings.warnings)
     return winters.reset_index()

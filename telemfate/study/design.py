@@ -26,7 +26,9 @@ def limits(study: Study) -> list[Limit]:
     warm = "" in study.temperature
     speed = rules.max_speed_m_s or rules.predator_speed_m_s
 
-    def limit(topic: str, available: object, yes: str, no: str, warning: type[TelemfateWarning] | None = RuleOffWarning) -> Limit:
+    def limit(
+        topic: str, available: object, yes: str, no: str, warning: type[TelemfateWarning] | None = RuleOffWarning
+    ) -> Limit:
         return Limit(topic, bool(available), yes if available else no, warning)
 
     split = {
@@ -34,7 +36,8 @@ def limits(study: Study) -> list[Limit]:
             "F apart from M",
             searched,
             "Searches find the dead, so unexplained loss counts as fishing.",
-            "With no manual searches, a fish that dies out of earshot counts as harvested, which raises F and lowers M. "
+            "With no manual searches, a fish that dies out of earshot counts as harvested, which raises F and "
+            "lowers M. "
             'Add searches, or set model.unseen_loss to "natural" (with reporting_rate) or "unknown".',
             ConfoundedWarning,
         ),
@@ -50,22 +53,68 @@ def limits(study: Study) -> list[Limit]:
     if rules.cold_removal_c is None:
         cold = Limit("Cold removals", False, "Off. Set rules.cold_removal_c and add temperatures to use it.")
     else:
-        cold = limit("Cold removals", warm, f"At or below {rules.cold_removal_c:g} °C.", "cold_removal_c is set but there are no temperatures, so the cold rule is off. Add temperature.csv.")
+        cold = limit(
+            "Cold removals",
+            warm,
+            f"At or below {rules.cold_removal_c:g} °C.",
+            "cold_removal_c is set but there are no temperatures, so the cold rule is off. Add temperature.csv.",
+        )
     return [
         limit("Z", True, "From the fates of tagged fish.", ""),
         split[model.unseen_loss],
-        limit("E", gated, "From passages through the gates.", "No station is a gate, so there is no E, and a fish that leaves counts as lost. Give gate stations role = gate."),
-        limit("Direction at gates", (stations.role == "outside").any(), "Seen by the receivers beyond them.", "No receiver lies beyond a gate, so departures are weighed, not seen.", None),
-        limit("Stationary tags", inside or len(study.fixes), "From receivers, fixes and depth sensors, as there are.", "Nothing listens or searches inside, so natural deaths cannot be found. Add manual fixes."),
+        limit(
+            "E",
+            gated,
+            "From passages through the gates.",
+            "No station is a gate, so there is no E, and a fish that leaves counts as lost. Give gate stations "
+            "role = gate.",
+        ),
+        limit(
+            "Direction at gates",
+            (stations.role == "outside").any(),
+            "Seen by the receivers beyond them.",
+            "No receiver lies beyond a gate, so departures are weighed, not seen.",
+            None,
+        ),
+        limit(
+            "Stationary tags",
+            inside or len(study.fixes),
+            "From receivers, fixes and depth sensors, as there are.",
+            "Nothing listens or searches inside, so natural deaths cannot be found. Add manual fixes.",
+        ),
         limit(
             "Predators by speed",
             located and speed,
             f"Above {speed} m/s.",
-            "Speed rules are off, so a tag inside a predator may pass for a live fish. " + ("Set rules.max_speed_m_s." if located else "They need stations with coordinates."),
+            "Speed rules are off, so a tag inside a predator may pass for a live fish. "
+            + ("Set rules.max_speed_m_s." if located else "They need stations with coordinates."),
         ),
-        limit("Speeds round the shore", study.water.shape is not None, "From the area file.", "With no area.geojson, distances are straight lines.", None),
-        limit("Failed searches", len(study.searches), "Not finding a tag counts as evidence.", "There are manual fixes but no searches.csv, so not finding a tag counts for nothing. List the days of full searches." if searched else "No searches were made.", RuleOffWarning if searched else None),
-        limit("Tag life", study.tags.tag_life_days.notna().all(), "Fish are censored when their tags expire.", f"{study.tags.tag_life_days.isna().sum()} fish have no tag_life_days, so a flat battery would count as a loss. Add it."),
+        limit(
+            "Speeds round the shore",
+            study.water.shape is not None,
+            "From the area file.",
+            "With no area.geojson, distances are straight lines.",
+            None,
+        ),
+        limit(
+            "Failed searches",
+            len(study.searches),
+            "Not finding a tag counts as evidence.",
+            (
+                "There are manual fixes but no searches.csv, so not finding a tag counts for nothing. List the days "
+                "of full searches."
+            )
+            if searched
+            else "No searches were made.",
+            RuleOffWarning if searched else None,
+        ),
+        limit(
+            "Tag life",
+            study.tags.tag_life_days.notna().all(),
+            "Fish are censored when their tags expire.",
+            f"{study.tags.tag_life_days.isna().sum()} fish have no tag_life_days, so a flat battery would count "
+            "as a loss. Add it.",
+        ),
         cold,
     ]
 
@@ -75,6 +124,12 @@ def warn_of_limits(study: Study, findings: Findings) -> None:
         if not limit.available and limit.warning:
             findings.warn(limit.detail, limit.warning)
     if study.settings.rules.cold_removal_c is not None and "" in study.temperature:
-        days = study.temperature[""].reindex(pd.date_range(study.periods.starts[0], study.periods.starts[-1], inclusive="left"))
+        days = study.temperature[""].reindex(
+            pd.date_range(study.periods.starts[0], study.periods.starts[-1], inclusive="left")
+        )
         if days.isna().any():
-            findings.warn(f"{days.isna().sum()} of the study's {len(days)} days have no temperature, so the cold rule is off on them. Fill them in if any were cold.", RuleOffWarning)
+            findings.warn(
+                f"{days.isna().sum()} of the study's {len(days)} days have no temperature, so the cold rule is "
+                "off on them. Fill them in if any were cold.",
+                RuleOffWarning,
+            )

@@ -67,7 +67,9 @@ def _outages(log: pd.DataFrame, last_row: float) -> list[tuple[float, float, str
     restarts = np.append(day[event == "initialization"], np.inf)
     full = day[(event == "memory capacity") & (used >= FULL_PERCENT)]
     for end in np.unique(restarts[np.searchsorted(restarts, full, "right")]):
-        found.append((full[restarts[np.searchsorted(restarts, full, "right")] == end].min(), end, "its memory was full"))
+        found.append(
+            (full[restarts[np.searchsorted(restarts, full, "right")] == end].min(), end, "its memory was full")
+        )
     return found
 
 

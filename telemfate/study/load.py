@@ -81,7 +81,11 @@ class Study:
     @cached_property
     def horizon(self) -> float:
         """The last moment at which anyone was listening."""
-        ends = [to_days(self.deployments.end), to_days(self.fixes.time), midnights(self.searches.date, self.settings.zone) + 1]
+        ends = [
+            to_days(self.deployments.end),
+            to_days(self.fixes.time),
+            midnights(self.searches.date, self.settings.zone) + 1,
+        ]
         return float(np.concatenate(ends).max())
 
     @cached_property
@@ -90,9 +94,14 @@ class Study:
         start = settings.start or local_date(to_days(self.tags.release_time).min(), settings.zone)
         end = settings.end or local_date(self.horizon - 2e-5, settings.zone)
         released = to_days(self.tags.release_time).min()
-        if end < start or end < local_date(released, settings.zone) or midnights([start], settings.zone)[0] > self.horizon:
+        if (
+            end < start
+            or end < local_date(released, settings.zone)
+            or midnights([start], settings.zone)[0] > self.horizon
+        ):
             message = (
-                f"the study runs from {start} to {end}, but fish were released from {local_date(released, settings.zone)} "
+                f"the study runs from {start} to {end}, but fish were released from "
+                f"{local_date(released, settings.zone)} "
                 f"and listened for until {local_date(self.horizon, settings.zone)}"
             )
             raise InputError(Problem(message, "Correct start, end or the dates in the sheets.", "study.toml"))
@@ -106,7 +115,9 @@ def load_study(folder: str | Path, *, settings: Mapping[str, Any] | None = None)
     """
     folder = Path(folder)
     if not folder.is_dir():
-        raise InputError(Problem("is not a folder", "Give the study's folder, or make one with 'telemfate init'.", str(folder)))
+        raise InputError(
+            Problem("is not a folder", "Give the study's folder, or make one with 'telemfate init'.", str(folder))
+        )
     findings = Findings()
     try:
         config = load_settings(folder / "study.toml", settings)
@@ -127,7 +138,9 @@ def load_study(folder: str | Path, *, settings: Mapping[str, Any] | None = None)
     _check_dates(study, findings)
     if not shelf.tables["tag_releases"] and not shelf.tables["tag_returns"]:
         return study
-    returns = gather_returns(shelf.table("tag_releases"), shelf.table("tag_returns"), config.model, findings, study.periods, config.zone)
+    returns = gather_returns(
+        shelf.table("tag_releases"), shelf.table("tag_returns"), config.model, findings, study.periods, config.zone
+    )
     return replace(study, tag_returns=returns)
 
 
@@ -156,15 +169,25 @@ def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, fin
     recaptures = tags.assemble_recaptures(shelf, fish, implied, findings)
     overrides = _sheet(shelf, schema.OVERRIDES)
     if not len(fish) and "tags" not in shelf.unreadable:
-        findings.problem("is missing or has no fish", "List each fish: fish_id, transmitter, release_time.", file="tags.csv")
+        findings.problem(
+            "is missing or has no fish", "List each fish: fish_id, transmitter, release_time.", file="tags.csv"
+        )
     elif "tags" not in shelf.unreadable:
         tags.check_fish_named(recaptures, "time", fish, findings)
         tags.check_fish_named(overrides, "fate_time", fish, findings)
-    tags.fault(findings, overrides[overrides.duplicated("fish_id")], "fish_id", "is there twice", "Keep one call for each fish.")
+    tags.fault(
+        findings,
+        overrides[overrides.duplicated("fish_id")],
+        "fish_id",
+        "is there twice",
+        "Keep one call for each fish.",
+    )
     deployments = assemble_deployments(shelf, findings)
     fixes = best_fixes(shelf.table("pings"), fish, zone, shelf.set_aside["manual"], findings)
     if not len(store) and not shelf.rows_read["manual"] and not findings.problems:
-        findings.problem("the study has no detections", "Put receiver exports in detections/, or relocations in manual.csv.")
+        findings.problem(
+            "the study has no detections", "Put receiver exports in detections/, or relocations in manual.csv."
+        )
 
     area, area_files = None, shelf.named("area", AREA_ENDINGS)[:1]
     with findings.gathering():
@@ -174,15 +197,17 @@ def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, fin
     water = Water.around(anchors.latitude.to_numpy(float), anchors.longitude.to_numpy(float), area)
     stations, station_of_deployment = locate_stations(deployments, water, range_m, findings)
     searches = _sheet(shelf, schema.SEARCHES)
-    if (areas := set(stations.area) - {""}):
+    if areas := set(stations.area) - {""}:
         unknown = searches[searches.area.notna() & ~searches.area.isin(areas)]
         tags.fault(findings, unknown, "area", "is not an area of any station", f"Use one of: {listing(sorted(areas))}.")
 
-    logs = read_logs(shelf.table("events"), shelf.table("spans"), settings.correct_clocks, findings)
+    logs = read_logs(shelf.table("events"), shelf.spans, settings.correct_clocks, findings)
     logs.beacons |= {transmitter_key(code) for code in deployments.get("beacon", pd.Series()).dropna()}
     covariates, catches = _sheet(shelf, schema.COVARIATES), _sheet(shelf, schema.CATCHES)
     if settings.timezone is None:
-        findings.warn('No timezone is set, so typed times, days and weeks are UTC. Set timezone, even if only to "UTC".')
+        findings.warn(
+            'No timezone is set, so typed times, days and weeks are UTC. Set timezone, even if only to "UTC".'
+        )
     _check_downloads(shelf, deployments, findings)
     toml = [path for path in [shelf.folder / "study.toml"] if path.exists()]
     return Study(
@@ -213,11 +238,14 @@ def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, fin
 
 
 def _check_downloads(shelf: Shelf, deployments: pd.DataFrame, findings: Findings) -> None:
-    spans = shelf.table("spans")
+    spans = shelf.spans
     if spans is None:
         return
     if unlisted := sorted(set(spans.serial) - set(deployments.serial)):
-        findings.warn(f"Receivers {listing(unlisted)} have downloads but no deployment, so their rows are set aside. Add them to deployments.csv.")
+        findings.warn(
+            f"Receivers {listing(unlisted)} have downloads but no deployment, so their rows are set aside. Add "
+            "them to deployments.csv."
+        )
     named = " ".join(shelf.paths)  # a download that heard nothing shows only by its name
     missing = [serial for serial in sorted(set(deployments.serial) - set(spans.serial)) if serial not in named]
     if missing and not spans.network.any():
@@ -235,4 +263,7 @@ def _check_dates(study: Study, findings: Findings) -> None:
             "Set end to that day, or add the later deployments."
         )
     if (late := to_days(study.tags.release_time) >= edges[-1]).any():
-        findings.warn(f"Fish {listing(study.tags.fish_id[late])} were released after the study's end, and are left out. Check end and their dates.")
+        findings.warn(
+            f"Fish {listing(study.tags.fish_id[late])} were released after the study's end, and are left out. "
+            "Check end and their dates."
+        )

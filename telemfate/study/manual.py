@@ -19,18 +19,33 @@ from telemfate.study.water import Water
 POOR_HDOP = 10
 LONGEST_LEG_DAYS = 30 / 1440
 """Positions further apart in time than this are not joined into a track."""
-PING_COLUMNS = ["time", "transmitter", "latitude", "longitude", "signal_db", "gain_db", "hdop", "_format", "file", "row"]
+PING_COLUMNS = [
+    "time",
+    "transmitter",
+    "latitude",
+    "longitude",
+    "signal_db",
+    "gain_db",
+    "hdop",
+    "_format",
+    "file",
+    "row",
+]
 
 
 def local_dates(time: pd.Series, zone: dt.tzinfo) -> pd.Series:
     return time.dt.tz_convert(zone).dt.tz_localize(None).dt.normalize()
 
 
-def best_fixes(pings: pd.DataFrame | None, tags: pd.DataFrame, zone: dt.tzinfo, set_aside: Counter[str], findings: Findings) -> pd.DataFrame:
+def best_fixes(
+    pings: pd.DataFrame | None, tags: pd.DataFrame, zone: dt.tzinfo, set_aside: Counter[str], findings: Findings
+) -> pd.DataFrame:
     """Typed relocations as they are, and of a boat log's pings on one day, the loudest for its gain."""
     if pings is None:
         pings = pd.DataFrame({"time": times.stamps(np.zeros(0))})
-    pings = pings.dropna(subset=[name for name in ("time", "transmitter") if name in pings]).reindex(columns=PING_COLUMNS)
+    pings = pings.dropna(subset=[name for name in ("time", "transmitter") if name in pings]).reindex(
+        columns=PING_COLUMNS
+    )
     code, heard = pd.factorize(pings.transmitter.map(transmitter_key))
     owners = match_codes(tags, heard, findings)
     ticks, fish = times.microseconds(pings.time), np.full(len(pings), -2)
@@ -54,16 +69,26 @@ def best_fixes(pings: pd.DataFrame | None, tags: pd.DataFrame, zone: dt.tzinfo, 
     pings = drop(pings.fish == -2, "not one of the study's tags")
     pings = drop(pings.fish == -1, "before release")
     logged = pings._format != "relocations"
-    pings = drop(pings.duplicated(["fish", "date"]) & (logged | pings.closeness.notna()), "not the best fix of its search")
+    pings = drop(
+        pings.duplicated(["fish", "date"]) & (logged | pings.closeness.notna()), "not the best fix of its search"
+    )
     fixes = pings.sort_values(["fish", "time"])[["fish", "time", "latitude", "longitude", "file", "row"]]
     return fixes.astype({"latitude": float, "longitude": float}).reset_index(drop=True)
 
 
 def search_effort(
-    searches: pd.DataFrame, track: pd.DataFrame | None, stations: pd.DataFrame, water: Water, range_m: float, zone: dt.tzinfo
+    searches: pd.DataFrame,
+    track: pd.DataFrame | None,
+    stations: pd.DataFrame,
+    water: Water,
+    range_m: float,
+    zone: dt.tzinfo,
 ) -> pd.DataFrame:
     """``date``, ``area`` and the ``coverage`` of each search: 1 if listed, else the share that the boat came near."""
-    found = [(date, area if isinstance(area, str) else "", 1.0) for date, area in zip(local_dates(searches.date, zone), searches.area)]
+    found = [
+        (date, area if isinstance(area, str) else "", 1.0)
+        for date, area in zip(local_dates(searches.date, zone), searches.area)
+    ]
     listed = {date for date, _, _ in found}
     inside = stations[(stations.role == "inside") & stations.x.notna()]
     targets = {"": water.shape} if water.shape is not None and inside.area.nunique() < 2 else {}
@@ -77,5 +102,7 @@ def search_effort(
             for area, target in targets.items():
                 near = shapely.intersects(swept, shapely.get_parts(target)).mean()
                 found.append((date, area, target.intersection(swept).area / target.area if target.area else near))
-    effort = pd.DataFrame(found, columns=["date", "area", "coverage"]).astype({"date": "datetime64[us]", "coverage": float})
+    effort = pd.DataFrame(found, columns=["date", "area", "coverage"]).astype(
+        {"date": "datetime64[us]", "coverage": float}
+    )
     return effort[effort.coverage > 0].drop_duplicates().sort_values("date").reset_index(drop=True)

@@ -70,7 +70,9 @@ class Periods:
         if (after - first).days / nominal_days(period) > MOST_PERIODS:
             message = f"{start} to {end} by {period} is more than the limit of {MOST_PERIODS:,} periods"
             raise InputError(Problem(message, "Check start and end, or choose a longer model.period.", "study.toml"))
-        later = pd.date_range(first if days else first.replace(day=1), after, freq=f"{days}D" if days else f"{months}MS")
+        later = pd.date_range(
+            first if days else first.replace(day=1), after, freq=f"{days}D" if days else f"{months}MS"
+        )
         starts = pd.DatetimeIndex([first, *later[(later > first) & (later < after)], after])
         return cls(starts, midnights(starts, zone), nominal_days(period))
 

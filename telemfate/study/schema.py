@@ -39,6 +39,10 @@ class Column:
     also: tuple[str, ...] = ()
     """Other names under which it is found."""
 
+    @property
+    def dtype(self) -> Any:
+        return {"text": object, "time": "datetime64[us, UTC]"}.get(self.kind, float)
+
 
 @dataclass(frozen=True)
 class Table:
@@ -50,16 +54,19 @@ class Table:
     def required(self) -> list[Column]:
         return [column for column in self.columns if column.need != "no"]
 
+    @property
+    def names(self) -> list[str]:
+        return [*(column.name for column in self.columns), "file", "row"]
+
     def empty(self) -> pd.DataFrame:
-        kinds = {"text": object, "time": "datetime64[us, UTC]"}
-        columns = {column.name: pd.Series(dtype=kinds.get(column.kind, float)) for column in self.columns}
+        columns = {column.name: pd.Series(dtype=column.dtype) for column in self.columns}
         return pd.DataFrame(columns | {"file": pd.Series(dtype=object), "row": pd.Series(dtype=int)})
 
     def complete(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows with all of this table's columns, and text as plain Python strings."""
         rows = rows.reset_index(drop=True)
-        missing = self.empty().drop(columns=rows.columns, errors="ignore").reindex(rows.index)
-        rows = pd.concat([rows, missing], axis=1)
+        absent = [column for column in self.columns if column.name not in rows]
+        rows = rows.assign(**{one.name: pd.Series(index=rows.index, dtype=one.dtype) for one in absent})
         text = rows.select_dtypes(exclude=["number", "datetime", "datetimetz", "bool"]).columns
         return rows.astype(dict.fromkeys(text, object))
 
@@ -72,7 +79,9 @@ class Table:
         )
 
     def _found(self, header: Header) -> list[bool]:
-        return [header.any(column.name, *column.also) for column in self.required] or [header.any(*TAG_ID.also, "tag_id", "release_period")]
+        return [header.any(column.name, *column.also) for column in self.required] or [
+            header.any(*TAG_ID.also, "tag_id", "release_period")
+        ]
 
 
 def _read(spec: Table, sheet: Sheet) -> pd.DataFrame:
@@ -90,7 +99,9 @@ def _read(spec: Table, sheet: Sheet) -> pd.DataFrame:
             continue
         unfilled = [column.name for column in spec.columns if not sheet.header.any(column.name, *column.also)]
         if near := _misspelling(name, unfilled):
-            sheet.findings.warn(f"{sheet.name}: column {name!r} is not used as {near!r}. Rename it if it is meant to be.")
+            sheet.findings.warn(
+                f"{sheet.name}: column {name!r} is not used as {near!r}. Rename it if it is meant to be."
+            )
         if spec.keeps_other_columns and name not in ("row", "file"):
             columns[name] = sheet.text(name)
     return table(sheet, **columns)
@@ -118,7 +129,9 @@ def _read_column(column: Column, sheet: Sheet) -> dict[str, Any]:
         if column.choices:
             values = renamed(values, lambda word: word.lower().replace(" ", "_").replace("-", "_"))
             for word in values.categories.difference(column.choices):
-                sheet.complain(np.asarray(values == word), names, f"is not a known {column.name}", suggest(word, column.choices))
+                sheet.complain(
+                    np.asarray(values == word), names, f"is not a known {column.name}", suggest(word, column.choices)
+                )
     else:
         values = sheet.number(*names, required=required, whole=column.kind != "number")
         if column.kind == "positive":
@@ -169,7 +182,9 @@ RECAPTURES = Table(
     (
         FISH_ID,
         Column("time", "time", "When it was caught or found.", "cells", also=("date",)),
-        Column("outcome", "text", "harvested, released or found_dead.", "cells", ("harvested", "released", "found_dead")),
+        Column(
+            "outcome", "text", "harvested, released or found_dead.", "cells", ("harvested", "released", "found_dead")
+        ),
     ),
 )
 OVERRIDES = Table(
@@ -183,7 +198,15 @@ OVERRIDES = Table(
 )
 COVARIATES = Table(
     "covariates",
-    (Column("date", "time", "A day. Other columns are averaged over each period, for use in formulas.", "cells", also=("period_start", "time")),),
+    (
+        Column(
+            "date",
+            "time",
+            "A day. Other columns are averaged over each period, for use in formulas.",
+            "cells",
+            also=("period_start", "time"),
+        ),
+    ),
     keeps_other_columns=True,
 )
 CATCHES = Table(
@@ -216,7 +239,12 @@ TAG_RETURNS = Table(
     "tag_returns",
     (
         TAG_ID,
-        Column("return_time", "time", "One row a fish: when it was caught.", also=("return_date", "recapture_time", "recapture_date", "time", "date")),
+        Column(
+            "return_time",
+            "time",
+            "One row a fish: when it was caught.",
+            also=("return_date", "recapture_time", "recapture_date", "time", "date"),
+        ),
         *COHORT,
         Column("return_period", "number", "Counts: the period or year of the catch."),
         Column("outcome", "text", "harvested (the default) or released.", choices=("harvested", "released")),
@@ -225,4 +253,7 @@ TAG_RETURNS = Table(
     ),
     keeps_other_columns=True,
 )
-SHEETS = {sheet.name: sheet for sheet in (TAGS, DEPLOYMENTS, SEARCHES, RECAPTURES, OVERRIDES, COVARIATES, CATCHES, TAG_RELEASES, TAG_RETURNS)}
+SHEETS = {
+    sheet.name: sheet
+    for sheet in (TAGS, DEPLOYMENTS, SEARCHES, RECAPTURES, OVERRIDES, COVARIATES, CATCHES, TAG_RELEASES, TAG_RETURNS)
+}

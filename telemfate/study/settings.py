@@ -301,7 +301,7 @@ def model_settings(given: Mapping[str, Any]) -> Model:
 def given_settings(path: Path | None, changes: Mapping[str, Any] | None) -> dict[str, Any]:
     given: dict[str, Any] = {}
     if path is not None and path.exists():
-        text = to_utf8(path.name, read_bytes(path, path.name), ReadOptions(), Findings()).decode()
+        text = to_utf8(path.name, read_bytes(path, path.name), ReadOptions(), Findings()).decode("utf-8-sig")
         try:
             given = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:

@@ -6,10 +6,11 @@ import dataclasses
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from telemfate.errors import Findings, listing, suggest
 from telemfate.progress import Advance, stage
@@ -43,6 +44,7 @@ class Shelf:
         self.folder, self.settings, self.findings = folder, settings, findings
         self.tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
         """Each with ``file``, ``_format`` and ``row`` columns."""
+        self._spans: list[dict] = []
         self.paths: dict[str, Path] = {}
         self.contents: dict[str, dict] = {}
         self.rows_read: Counter[str] = Counter()
@@ -56,13 +58,25 @@ class Shelf:
 
     def table(self, kind: str) -> pd.DataFrame | None:
         found = [rows for rows in self.tables[kind] if len(rows)]
+        if len(found) < 2:
+            return found[0].reset_index(drop=True) if found else None
         filled = [rows.dropna(axis=1, how="all") for rows in found]
         every = list(dict.fromkeys(name for rows in found for name in rows))
-        if not found:
-            return None
         rows = pd.concat(filled, ignore_index=True)
         blanks = {name: next(one[name] for one in found if name in one).iloc[:0] for name in every if name not in rows}
         return rows.assign(**{name: blank.reindex(rows.index) for name, blank in blanks.items()})
+
+    @cached_property
+    def spans(self) -> pd.DataFrame | None:
+        """When each receiver has rows, under each station name and position that the exports give."""
+        if not self._spans:
+            return None
+        spans = pd.DataFrame(
+            self._spans, columns=["receiver", "station", "latitude", "longitude", "start", "end", "network", "file"]
+        )
+        return spans.assign(
+            serial=spans.receiver.map(receiver_key), start=times.stamps(spans.start), end=times.stamps(spans.end)
+        )
 
     def named(self, stem: str, endings: Sequence[str] = TABLE_ENDINGS) -> list[Path]:
         return [path for path in self._top if path.is_file() and path.name.lower() in [stem + end for end in endings]]
@@ -115,6 +129,7 @@ class Shelf:
         self._read([self._file(path, "detections", logs) for path in candidates], store, searching=True)
         with stage("Reading downloads", len(paths)) as advance:
             self._read([self._file(path, "detections", all_formats()) for path in paths], store, advance=advance)
+        pa.default_memory_pool().release_unused()
         if self.settings.compute.cache:
             cache.prune()
         for pattern in self.settings.files:
@@ -134,7 +149,8 @@ class Shelf:
         left = {path for path in binary if path.name.partition(".")[0].replace("-RLD", "") not in exported}
         if left and exported:
             self.findings.warn(
-                f"{name}/ has binary downloads with no export of the same name: {listing(sorted(p.name for p in left))}. "
+                f"{name}/ has binary downloads with no export of the same name: "
+                f"{listing(sorted(p.name for p in left))}. "
                 "They were not read. Unless another file holds their rows, export them as CSV, in UTC."
             )
         return [path for path in paths if path not in binary or not exported]
@@ -172,18 +188,23 @@ class Shelf:
             self.rows_read[LEDGERS[export.kind]] += rows_read
             self.set_aside[LEDGERS[export.kind]] += export.set_aside
         for kind, rows in export.tables.items():
-            if kind == "detections" and store is None:
-                self.findings.problem("holds detections of fixed receivers", "Move it into detections/.", file=file)
+            if kind == "detections":
+                if store is None:
+                    self.findings.problem("holds detections of fixed receivers", "Move it into detections/.", file=file)
+                else:
+                    store.add(export)
+                    self._spans += [
+                        span | {"network": export.format in NETWORKS, "file": export.name} for span in _spans(rows)
+                    ]
                 continue
-            if kind == "detections" and store is not None:
-                store.add(export)
-                kind, rows = "spans", _spans(rows).assign(network=export.format in NETWORKS)
-            elif kind != export.kind and export.kind == "detections" and kind != "events":
+            if kind != export.kind and export.kind == "detections" and kind != "events":
                 kind = f"implied_{kind}"
             elif kind in ("temperature", "track") and (area := self.settings.for_file(file).area):
                 rows = rows.assign(area=area)
             text = rows.select_dtypes("category").columns
-            self.tables[kind].append(rows.astype(dict.fromkeys(text, object)).assign(file=export.name, _format=export.format))
+            self.tables[kind].append(
+                rows.astype(dict.fromkeys(text, object)).assign(file=export.name, _format=export.format)
+            )
 
     def inputs(self, extra: Iterable[Path]) -> list[dict]:
         """Every file that was used, with its hash."""
@@ -209,13 +230,12 @@ def drop_unset_clock(export: Export, findings: Findings, *, keep: bool = False) 
             export.tables[kind] = rows if keep else rows[~unset]
 
 
-def _spans(rows: pd.DataFrame) -> pd.DataFrame:
-    """When each receiver has rows, under each station name and position that the export gives."""
-    keys = [name for name in ("receiver", "station", "latitude", "longitude") if name in rows]
+def _spans(rows: pd.DataFrame) -> list[dict]:
+    keys, ticks = (
+        [name for name in ("receiver", "station", "latitude", "longitude") if name in rows],
+        times.microseconds(rows.time),
+    )
     if keys == ["receiver"] and len(rows) and len(rows.receiver.astype("category").cat.categories) == 1:
-        ticks = times.microseconds(rows.time)
-        ends = times.stamps(np.array([ticks.min(), ticks.max()]))
-        spans = pd.DataFrame({"receiver": [rows.receiver.iloc[0]], "start": ends[:1], "end": ends[1:]})
-    else:
-        spans = rows.groupby(keys, observed=True, dropna=False).time.agg(start="min", end="max").reset_index()
-    return spans.assign(serial=[receiver_key(name) for name in spans.receiver])
+        return [{"receiver": rows.receiver.iloc[0], "start": ticks.min(), "end": ticks.max()}]
+    groups = rows[keys].assign(tick=ticks).groupby(keys, observed=True, dropna=False)
+    return groups.tick.agg(start="min", end="max").reset_index().to_dict("records")

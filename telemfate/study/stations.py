@@ -19,9 +19,8 @@ ONE_DAY, TICK = pd.Timedelta(days=1), pd.Timedelta(seconds=1)
 
 def assemble_deployments(shelf: Shelf, findings: Findings) -> pd.DataFrame:
     """Sorted by receiver and time, with every end filled in and no receiver in two places at once."""
-    settings, spans, rows = shelf.settings, shelf.table("spans"), shelf.table("deployments")
+    settings, spans, rows = shelf.settings, shelf.spans, shelf.table("deployments")
     if spans is not None:
-        spans = spans.reindex(columns=["serial", "receiver", "station", "latitude", "longitude", "start", "end", "network", "file"])
         _check_station_names(spans, findings)
     listed = DEPLOYMENTS.complete(DEPLOYMENTS.empty().assign(_format="") if rows is None else rows)
     listed = listed.dropna(subset=["receiver", "start"])
@@ -32,7 +31,7 @@ def assemble_deployments(shelf: Shelf, findings: Findings) -> pd.DataFrame:
     _complain(listed[backwards], "end", "is before the start", "Correct one of the two.", findings)
     listed = _close(listed[~backwards], spans, settings, findings)
     parts = [listed] if len(listed) else []
-    if spans is not None and "deployments" not in shelf.unreadable:
+    if spans is not None and "deployments" not in shelf.unreadable and (spans.network.any() or not len(listed)):
         implied = _implied(spans[spans.network.astype(bool)] if len(listed) else spans, listed, findings)
         parts += [implied.dropna(axis=1, how="all")] if len(implied) else []
     deployments = DEPLOYMENTS.complete(pd.concat(parts, ignore_index=True) if parts else listed)
@@ -45,7 +44,9 @@ def _complain(rows: pd.DataFrame, column: str, message: str, remedy: str, findin
     own = rows._format == "deployments"
     fault(findings, rows[own], column, message, remedy)
     for file, some in rows[~own].groupby("file"):
-        findings.warn(f"{file}: in rows {listing(some.row)}, the {column} {message}, so that time was not used. {remedy}")
+        findings.warn(
+            f"{file}: in rows {listing(some.row)}, the {column} {message}, so that time was not used. {remedy}"
+        )
 
 
 def _with_companions(listed: pd.DataFrame, shelf: Shelf, findings: Findings) -> pd.DataFrame:
@@ -54,7 +55,9 @@ def _with_companions(listed: pd.DataFrame, shelf: Shelf, findings: Findings) -> 
         ends = recoveries.groupby("key").end.max().reindex(listed.key)
         listed["end"] = listed.end.where(listed.end.notna(), ends.array)
     if (spatial := shelf.table("stations")) is not None and (listed._format == "actel").all():
-        spatial = spatial[spatial.type.astype(str).str.lower() != "release"].drop_duplicates("station").set_index("station")
+        spatial = (
+            spatial[spatial.type.astype(str).str.lower() != "release"].drop_duplicates("station").set_index("station")
+        )
         unknown = listed[~listed.station.isin(spatial.index)]
         fault(findings, unknown, "station", f"is not in {spatial.file.iloc[0]}", "Spell it the same in both.")
         for name in ("latitude", "longitude", "array"):
@@ -62,12 +65,16 @@ def _with_companions(listed: pd.DataFrame, shelf: Shelf, findings: Findings) -> 
         if not shelf.settings.gates and spatial["array"].nunique() > 1:
             last = spatial["array"].dropna().iloc[-1]
             listed.loc[listed["array"] == last, ["role", "gate"]] = GATE, last
-            findings.warn(f"The last array, {last}, is taken as the way out, as actel does. Set gates to confirm or change it.")
+            findings.warn(
+                f"The last array, {last}, is taken as the way out, as actel does. Set gates to confirm or change it."
+            )
     return listed
 
 
 def _close(listed: pd.DataFrame, spans: pd.DataFrame | None, settings: Settings, findings: Findings) -> pd.DataFrame:
-    listed = listed.drop_duplicates(["serial", "station", "start", "end"]).sort_values(["serial", "start"], kind="stable")
+    listed = listed.drop_duplicates(["serial", "station", "start", "end"]).sort_values(
+        ["serial", "start"], kind="stable"
+    )
     following = listed.groupby("serial")[["start", "station"]].shift(-1)
     if spans is not None and len(listed):
         # An end at midnight may be a bare date. If the receiver's rows go on into that day, it was.
@@ -81,7 +88,9 @@ def _close(listed: pd.DataFrame, spans: pd.DataFrame | None, settings: Settings,
         last_row = pd.Series(pd.NaT, listed.index, listed.start.dtype)
         if spans is not None:
             last_row[:] = spans.groupby("serial").end.max().reindex(listed.serial).array
-            last_row = last_row.where((listed._format != "deployments") | ~(last_row >= listed.start), spans.end.max()) + TICK
+            last_row = (
+                last_row.where((listed._format != "deployments") | ~(last_row >= listed.start), spans.end.max()) + TICK
+            )
         guess = last_row.where(~(following.start < last_row), following.start)
         listed["end"] = listed.end.where(~still_out, guess.where(guess > listed.start, listed.start))
     clash = (listed.end > following.start) & (listed.station != following.station)
@@ -118,10 +127,15 @@ def _implied(spans: pd.DataFrame, listed: pd.DataFrame, findings: Findings) -> p
 
 def _check_station_names(spans: pd.DataFrame, findings: Findings) -> None:
     named = spans.dropna(subset="station").sort_values(["serial", "start"], kind="stable")
+    if not len(named):
+        return
     following = named.groupby("serial")[["start", "station"]].shift(-1)
     clash = (named.end >= following.start) & (named.station != following.station)
     if clash.any():
-        cases = (f"{a} as {b} and {c}" for a, b, c in zip(named.serial[clash], named.station[clash], following.station[clash]))
+        cases = (
+            f"{a} as {b} and {c}"
+            for a, b, c in zip(named.serial[clash], named.station[clash], following.station[clash])
+        )
         findings.warn(
             f"The exports put a receiver under two station names at once: {listing(dict.fromkeys(cases))}. "
             "Each detection is counted once. The deployment table decides where it was, so check that."
@@ -144,7 +158,9 @@ def _with_roles(deployments: pd.DataFrame, settings: Settings, findings: Finding
     return deployments
 
 
-def locate_stations(deployments: pd.DataFrame, water: Water, range_m: float, findings: Findings) -> tuple[pd.DataFrame, np.ndarray]:
+def locate_stations(
+    deployments: pd.DataFrame, water: Water, range_m: float, findings: Findings
+) -> tuple[pd.DataFrame, np.ndarray]:
     """The stations, and which one each deployment is at. A name that moved far, or changed role, is two stations."""
     x, y = water.projection.to_metres(deployments.latitude, deployments.longitude)
     rows = deployments.assign(x=x, y=y, move=0)
@@ -152,7 +168,9 @@ def locate_stations(deployments: pd.DataFrame, water: Water, range_m: float, fin
     for places in rows.groupby(keys).indices.values():
         seen: list[int] = []
         for place in sorted(places[np.isfinite(x[places])], key=lambda place: (x[place], y[place])):
-            near = [n for n, other in enumerate(seen) if np.hypot(x[place] - x[other], y[place] - y[other]) < range_m / 3]
+            near = [
+                n for n, other in enumerate(seen) if np.hypot(x[place] - x[other], y[place] - y[other]) < range_m / 3
+            ]
             if near[:1] != [0] and seen:
                 rows.iat[place, rows.columns.get_loc("move")] = near[0] if near else len(seen)
             seen += [] if near else [place]
@@ -160,9 +178,14 @@ def locate_stations(deployments: pd.DataFrame, water: Water, range_m: float, fin
     stations = groups.agg(x=("x", "mean"), y=("y", "mean"), gate=("gate", "first")).reset_index().drop(columns="move")
     stations["latitude"], stations["longitude"] = water.projection.to_degrees(stations.x, stations.y)
     _name_gates(stations, range_m)
-    on_land = (water.metres_ashore(stations.x.to_numpy(), stations.y.to_numpy()) > range_m / 3) & (stations.role == INSIDE)
+    on_land = (water.metres_ashore(stations.x.to_numpy(), stations.y.to_numpy()) > range_m / 3) & (
+        stations.role == INSIDE
+    )
     if on_land.any():
-        findings.warn(f"Stations {listing(stations.station[on_land].unique())} are on land, by the area file. Check their coordinates, or extend the polygon.")
+        findings.warn(
+            f"Stations {listing(stations.station[on_land].unique())} are on land, by the area file. Check their "
+            "coordinates, or extend the polygon."
+        )
     return stations, groups.ngroup().to_numpy(np.int32)
 
 

@@ -20,10 +20,13 @@ from telemfate.readers.codes import id_number, receiver_key, transmitter_key
 from telemfate.readers.export import Export
 
 Rows = dict[str, np.ndarray]
-"""Columns ``time`` (µs), ``receiver``, ``code`` and ``source``, and if any file has them ``count``, ``value``, ``unit``."""
+"""Columns ``time`` (µs), ``receiver``, ``code`` and ``source``, and if any file has them ``count``, ``value``,
+``unit``.
+"""
 
 BUCKETS = 256
 WORKING_BYTES_PER_ROW = 250
+PARTS_AT_ONCE = 10
 FILLERS = {"count": np.int32(1), "value": np.float32(np.nan), "unit": np.int16(-1)}
 
 
@@ -68,7 +71,9 @@ class Store:
             rows["count"] = table["count"].to_numpy(np.int32)
         if "sensor_value" in table:
             rows["value"] = table.sensor_value.to_numpy(np.float32)
-            rows["unit"] = _numbered(table.sensor_unit, [self.units[w] for w in _words(table.sensor_unit)]).astype(np.int16)
+            rows["unit"] = _numbered(table.sensor_unit, [self.units[w] for w in _words(table.sensor_unit)]).astype(
+                np.int16
+            )
         heard = np.bincount(rows["code"])
         self.rows_per_code.update({int(code): int(heard[code]) for code in np.flatnonzero(heard)})
         self._held.append(rows)
@@ -95,31 +100,31 @@ class Store:
         return np.array([zlib.crc32(name.encode()) for name in names], np.int64)
 
     def parts(self, at_least: int = 1) -> Iterator[Rows]:
-        """All the rows, in parts within the budget. Each fish is wholly in one part."""
-        if not self._spills and at_least == 1:
-            self._held = [_joined(self._held)]
-            yield self._held[0]
-            return
+        """All the rows, in parts small enough for several to be worked on at once. Each fish is wholly in one."""
         import pyarrow.parquet
 
-        self._spill()
-        for buckets in self._plan(at_least):
-            pieces = []
-            for path, sizes in self._spills:
-                groups = np.flatnonzero(np.isin(np.flatnonzero(sizes), buckets)).tolist()
-                with pyarrow.parquet.ParquetFile(path) as file:
-                    table = file.read_row_groups(groups, use_threads=False)
+        plan = self._plan(at_least)
+        part_of_code = plan[self.families() % BUCKETS].astype(np.uint8)
+        held_in = [part_of_code[rows["code"]] for rows in self._held]
+        footers = [pyarrow.parquet.read_metadata(path) for path, _ in self._spills]
+        for part in np.unique(plan):
+            chosen = (np.flatnonzero(parts == part) for parts in held_in)
+            pieces = [{name: column[own] for name, column in rows.items()} for rows, own in zip(self._held, chosen)]
+            for (path, sizes), footer in zip(self._spills, footers):
+                with pyarrow.parquet.ParquetFile(path, metadata=footer) as file:
+                    table = file.read_row_groups(np.flatnonzero(plan[sizes > 0] == part).tolist(), use_threads=False)
                 pieces.append({name: table[name].to_numpy() for name in table.column_names})
             yield _joined(pieces)
 
     def part_count(self, at_least: int = 1) -> int:
-        return len(self._plan(at_least)) if self._spills or at_least > 1 else 1
+        return len(np.unique(self._plan(at_least)))
 
-    def _plan(self, at_least: int) -> list[np.ndarray]:
-        rows = [self.rows_per_code[code] for code in range(len(self.codes))]
+    def _plan(self, at_least: int) -> np.ndarray:
+        """The part of each bucket."""
+        rows = np.array([self.rows_per_code[code] for code in range(len(self.codes))], float)
         sizes = np.bincount(self.families() % BUCKETS, rows, BUCKETS)
-        part = (np.cumsum(sizes) - sizes) // max(min(self._most_rows * 0.7, len(self) / at_least), 1)
-        return [np.flatnonzero(part == number) for number in np.unique(part)]
+        part = (np.cumsum(sizes) - sizes) // max(min(self._most_rows / PARTS_AT_ONCE, len(self) / at_least), 1)
+        return np.unique(part, return_inverse=True)[1]
 
     def _spill(self) -> None:
         """Write what is held to one file, with a row group for each bucket of tags."""
@@ -159,11 +164,15 @@ def _resolution(time: np.ndarray, *, binned: bool) -> int:
 
 
 def _joined(pieces: list[Rows]) -> Rows:
-    pieces = pieces or [{"time": np.zeros(0, np.int64)} | dict.fromkeys(["receiver", "code", "source"], np.zeros(0, np.int32))]
+    pieces = pieces or [
+        {"time": np.zeros(0, np.int64)} | dict.fromkeys(["receiver", "code", "source"], np.zeros(0, np.int32))
+    ]
     if len(pieces) == 1:
         return dict(pieces[0])
     return {
-        name: np.concatenate([rows[name] if name in rows else np.full(len(rows["time"]), FILLERS[name]) for rows in pieces])
+        name: np.concatenate(
+            [rows[name] if name in rows else np.full(len(rows["time"]), FILLERS[name]) for rows in pieces]
+        )
         for name in {name: None for rows in pieces for name in rows}
     }
 

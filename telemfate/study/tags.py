@@ -64,7 +64,7 @@ def assemble_tags(shelf: Shelf, kind: str, findings: Findings) -> pd.DataFrame:
 
 
 def covariate_names(tags: pd.DataFrame) -> list[str]:
-    return [name for name in tags if name not in TAGS.empty() and name != "_format"]
+    return [name for name in tags if name not in TAGS.names and name != "_format"]
 
 
 def as_numbers(column: pd.Series) -> pd.Series:
@@ -142,7 +142,9 @@ def match_codes(tags: pd.DataFrame, heard: Iterable[str], findings: Findings) ->
     for number, codes in spaces.items():
         if len(codes) > 1:
             rows = tags.iloc[[fish for fish, _ in carriers[number]]]
-            fault(findings, rows, "transmitter", f"fits {listing(sorted(codes))}", "Write the code with its code space.")
+            fault(
+                findings, rows, "transmitter", f"fits {listing(sorted(codes))}", "Write the code with its code space."
+            )
     flat = np.array([owner for some in owners for owner in some], np.int64).reshape(-1, 3)
     offsets = np.cumsum([0, *map(len, owners)])
     return Owners(offsets, flat[:, 1].astype(np.int32), flat[:, 0].copy(), flat[:, 2].astype(bool))
@@ -151,6 +153,8 @@ def match_codes(tags: pd.DataFrame, heard: Iterable[str], findings: Findings) ->
 def handovers(tags: pd.DataFrame, recaptures: pd.DataFrame, findings: Findings) -> pd.Series:
     """When each fish's code went into another fish, if it did."""
     uses = tags.assign(code=[list(dict.fromkeys(codes)) for codes in all_codes(tags)]).explode("code")
+    if uses.code.is_unique:
+        return pd.Series(index=tags.index, dtype=tags.release_time.dtype)
     uses = uses.reset_index(names="fish").sort_values("release_time", kind="stable")
     following = uses.groupby("code")[["release_time", "fish_id"]].shift(-1)
     uses = uses.assign(until=following.release_time, next_fish=following.fish_id).dropna(subset="until")
@@ -160,7 +164,9 @@ def handovers(tags: pd.DataFrame, recaptures: pd.DataFrame, findings: Findings) 
         remedy = "A tag can be in only one fish at a time: correct one of the codes."
         findings.problem(message, remedy, file=use.file, row=use.row, column="transmitter", value=use.code)
     dead = recaptures[recaptures.outcome != "released"].groupby("fish_id").time.min()
-    recovered = pd.to_datetime(dead.reindex(uses.fish_id).to_numpy(), utc=True) <= uses.until.array + pd.Timedelta(days=1)
+    recovered = pd.to_datetime(dead.reindex(uses.fish_id).to_numpy(), utc=True) <= uses.until.array + pd.Timedelta(
+        days=1
+    )
     unexplained = uses[~recovered & ~(days >= uses.tag_life_days) & (days >= 1)].drop_duplicates("fish_id")
     if len(unexplained):
         pairs = listing(f"{use.code} from {use.fish_id} to {use.next_fish}" for use in unexplained.itertuples())
@@ -194,7 +200,9 @@ def check_fish_named(rows: pd.DataFrame, time: str, tags: pd.DataFrame, findings
     for row in rows[~rows.fish_id.isin(tags.fish_id) & rows.fish_id.notna()].itertuples():
         advice = suggest(row.fish_id, tags.fish_id)
         remedy = advice if advice.startswith("Did") else "Correct it, or delete the row."
-        findings.problem("is not a tagged fish", remedy, file=row.file, row=row.row, column="fish_id", value=row.fish_id)
+        findings.problem(
+            "is not a tagged fish", remedy, file=row.file, row=row.row, column="fish_id", value=row.fish_id
+        )
     released = rows[["fish_id"]].merge(tags[["fish_id", "release_time"]], how="left").release_time.array
     early = (rows[time].array + pd.Timedelta(days=1)) <= released  # a bare date may be the day of release
     fault(findings, rows[np.asarray(early)], time, "is before the fish was released", "Correct one of the two dates.")

@@ -38,7 +38,9 @@ def in_air(day: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     return air | (swing > max(8.0, 4 * np.nan_to_num(swing.median()))).to_numpy()
 
 
-def daily_temperature(rows: pd.DataFrame | None, zone: dt.tzinfo, set_aside: Counter[str], findings: Findings) -> pd.DataFrame:
+def daily_temperature(
+    rows: pd.DataFrame | None, zone: dt.tzinfo, set_aside: Counter[str], findings: Findings
+) -> pd.DataFrame:
     """A row for each local date and a column for each area, "" being the whole study. Short gaps are interpolated."""
     if rows is None:
         return pd.DataFrame(index=pd.DatetimeIndex([]))
@@ -47,14 +49,18 @@ def daily_temperature(rows: pd.DataFrame | None, zone: dt.tzinfo, set_aside: Cou
     for file, logger in rows[rows._format == "hobo"].groupby("file"):
         air[logger.index] = in_air(to_days(logger.time), logger.temperature_c.to_numpy())
         if count := air[logger.index].sum():
-            findings.warn(f"{file}: {count:,} readings look like air and were set aside. Trim the file if they are not.")
+            findings.warn(
+                f"{file}: {count:,} readings look like air and were set aside. Trim the file if they are not."
+            )
     set_aside += Counter({"taken in air": int(air.sum())})
     rows = rows[~air]
     if not len(rows):
         return pd.DataFrame(index=pd.DatetimeIndex([]))
     date = rows.time.dt.tz_convert(zone).dt.tz_localize(None).dt.normalize()
     area = rows.area.astype(object).where(rows.area.notna(), "") if "area" in rows else pd.Series("", rows.index)
-    daily = rows.temperature_c.groupby([date, area, rows.file]).mean().groupby(level=[0, 1]).mean().unstack().asfreq("D")
+    daily = (
+        rows.temperature_c.groupby([date, area, rows.file]).mean().groupby(level=[0, 1]).mean().unstack().asfreq("D")
+    )
     for name, column in daily.items():
         gap = column.isna().groupby(column.notna().cumsum()).transform("sum")
         daily[name] = column.interpolate(limit_area="inside").where(column.notna() | (gap <= LONGEST_FILLED_DAYS))

@@ -13,15 +13,37 @@ from telemfate.study.shelf import TABLE_ENDINGS
 
 SHOWN: dict[str, tuple[type[Section], dict[str, object]]] = {
     "": (Settings, {"timezone": "America/New_York", "start": "2021-11-08", "end": "2022-04-24"}),
-    "rules": (Rules, {"probation_days": 7, "detection_range_m": 300, "max_speed_m_s": 0.7, "cold_removal_c": 7.0, "gut_retention_days": 11}),
-    "model": (Model, {"period": "week", "F": "hierarchical", "M": "~ temperature", "method": "bayes", "unseen_loss": "fishing", "reporting_rate": 0.5}),
+    "rules": (
+        Rules,
+        {
+            "probation_days": 7,
+            "detection_range_m": 300,
+            "max_speed_m_s": 0.7,
+            "cold_removal_c": 7.0,
+            "gut_retention_days": 11,
+        },
+    ),
+    "model": (
+        Model,
+        {
+            "period": "week",
+            "F": "hierarchical",
+            "M": "~ temperature",
+            "method": "bayes",
+            "unseen_loss": "fishing",
+            "reporting_rate": 0.5,
+        },
+    ),
 }
 HEADERS = {
     "tags": [column.name for column in schema.TAGS.columns[:5]],
     "deployments": [column.name for column in schema.DEPLOYMENTS.columns],
     "manual": ["time", "transmitter", "latitude", "longitude"],
     "temperature": ["time", "temperature_c"],
-    **{table.name: [column.name for column in table.columns] for table in (schema.SEARCHES, schema.RECAPTURES, schema.OVERRIDES)},
+    **{
+        table.name: [column.name for column in table.columns]
+        for table in (schema.SEARCHES, schema.RECAPTURES, schema.OVERRIDES)
+    },
 }
 
 
@@ -31,7 +53,11 @@ def _settings_text() -> str:
         lines += ["", f"[{title}]"] if title else []
         for key, example in examples.items():
             meaning = textwrap.wrap(section.model_fields[key].description or "", 100)
-            lines += ["", *(f"# {line}" for line in meaning), f"# {key} = {example if key in ('start', 'end') else json.dumps(example)}"]
+            lines += [
+                "",
+                *(f"# {line}" for line in meaning),
+                f"# {key} = {example if key in ('start', 'end') else json.dumps(example)}",
+            ]
     return "\n".join(lines) + "\n"
 
 
@@ -41,11 +67,17 @@ def init(folder: str | Path) -> list[Path]:
     try:
         (folder / "detections").mkdir(parents=True, exist_ok=True)
         present = {path.name.lower() for path in folder.iterdir()}
-        files = {f"{name}.csv": ",".join(columns) + "\n" for name, columns in HEADERS.items() if not present & {name + end for end in TABLE_ENDINGS}}
+        files = {
+            f"{name}.csv": ",".join(columns) + "\n"
+            for name, columns in HEADERS.items()
+            if not present & {name + end for end in TABLE_ENDINGS}
+        }
         for name, text in ({"study.toml": _settings_text()} | files).items():
             if name not in present:
                 (folder / name).write_text(text, "utf-8")
                 written.append(folder / name)
     except OSError as error:
-        raise InputError(Problem(f"cannot be written to ({error.strerror})", "Choose another folder.", str(folder))) from None
+        raise InputError(
+            Problem(f"cannot be written to ({error.strerror})", "Choose another folder.", str(folder))
+        ) from None
     return written

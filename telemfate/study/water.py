@@ -40,7 +40,9 @@ class Projection:
 
     def _apply(self, east: Any, north: Any, *, inverse: bool) -> tuple[np.ndarray, np.ndarray]:
         # The extra point keeps pyproj from taking an array of one for a scalar.
-        out = self._project(*(np.append(np.asarray(axis, float), [0.0, 0.0]) for axis in (east, north)), inverse=inverse)
+        out = self._project(
+            *(np.append(np.asarray(axis, float), [0.0, 0.0]) for axis in (east, north)), inverse=inverse
+        )
         first, second = (np.where(np.isfinite(axis), axis, np.nan)[:-2] for axis in out)
         return first, second
 
@@ -73,16 +75,22 @@ def read_area(path: Path) -> np.ndarray:
 def check_positions(sheets: list[tuple[pd.DataFrame, str]], area: np.ndarray | None, findings: Findings) -> None:
     """Finds points far from the rest that a swap or a minus sign would bring back. Sheets come with a column prefix."""
     points = [rows[[f"{prefix}latitude", f"{prefix}longitude"]].to_numpy(float) for rows, prefix in sheets]
-    anchor = shapely.get_coordinates(area)[:, ::-1] if area is not None else next((p for p in points if np.isfinite(p).any()), None)
+    anchor = (
+        shapely.get_coordinates(area)[:, ::-1]
+        if area is not None
+        else next((p for p in points if np.isfinite(p).any()), None)
+    )
     if anchor is None:
         return
     anchor = anchor[np.isfinite(anchor).all(axis=1)]
-    anchor = anchor[:: len(anchor) // 200 + 1]
+    anchor = anchor[:: len(anchor) // 30 + 1]
     middle = min(anchor, key=lambda point: np.median(_metres(anchor[:, 0], anchor[:, 1], point)))
     far = max(FAR_M, 2 * np.quantile(_metres(anchor[:, 0], anchor[:, 1], middle), 0.75, method="lower"))
     for (rows, prefix), (lat, lon) in zip(sheets, (some.T for some in points)):
         away = _metres(lat, lon, middle)
         open_case = away > far
+        if not open_case.any():
+            continue
         mends = {
             "Swap latitude and longitude.": (lon, lat),
             "Change the sign of the longitude: west is negative.": (lat, -lon),
@@ -98,7 +106,10 @@ def check_positions(sheets: list[tuple[pd.DataFrame, str]], area: np.ndarray | N
                 findings.rows(some.row, values, message, remedy, file=str(file), column=f"{prefix}latitude")
         if (open_case & (away > 5 * far)).any():
             some = rows[open_case & (away > 5 * far)]
-            findings.warn(f"{some.file.iloc[0]}: rows {listing(some.row)} are over {5 * far / 1000:,.0f} km from the rest of the study. Check them.")
+            findings.warn(
+                f"{some.file.iloc[0]}: rows {listing(some.row)} are over {5 * far / 1000:,.0f} km from the rest "
+                "of the study. Check them."
+            )
 
 
 def _metres(latitude: np.ndarray, longitude: np.ndarray, point: np.ndarray) -> np.ndarray:

@@ -23,7 +23,10 @@ def claims(record: Record, baseline: Baseline) -> list[Claim]:
         if len(fixes) and fixes["outside"][-1] and fixes["time"][-1] >= record.last_sign:
             inside = max([record.last_hearing[0], *fixes["time"][~fixes["outside"]][-1:]])
             found = fixes["time"][fixes["time"] >= inside][int(inside in fixes["time"] and not fixes["outside"].all())]
-            evidence = f"Found outside on {record.date(found)}, though no gate heard it leave; last inside on {record.date(inside)}."
+            evidence = (
+                f"Found outside on {record.date(found)}, though no gate heard it leave; last inside on "
+                f"{record.date(inside)}."
+            )
             return [Claim("emigrated", (inside + found) / 2, 0.9, "found_outside", evidence, "left")]
         return []
     if visits.known[-1] == 1:
@@ -35,7 +38,9 @@ def claims(record: Record, baseline: Baseline) -> list[Claim]:
     outside = odds * (1 - baseline.return_share * (1 - float(still_away(quiet))))
     searches = baseline.silence(record).searches
     detail = (
-        f" Not heard in the {days_text(quiet)} since" + (f", nor found by {searches_text(searches)}" if searches else "") + ". "
+        f" Not heard in the {days_text(quiet)} since"
+        + (f", nor found by {searches_text(searches)}" if searches else "")
+        + ". "
         f"Of this study's gate visits like it, {chance_text(odds / (1 + odds))} were departures; a fish that turned "
         f"back gives no further sign {chance_text(min(inside, 1))} of the time."
     )

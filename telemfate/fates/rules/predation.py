@@ -39,7 +39,9 @@ def claims(record: Record, baseline: Baseline) -> list[Claim]:
         return []
     strongest = max(telling, key=lambda line: line.probability)
     # The lines read the same pings, so they are not independent: the others only close half of the remaining doubt.
-    doubt_left = (1 - strongest.probability) * np.prod([1 - line.probability / 2 for line in telling if line is not strongest])
+    doubt_left = (1 - strongest.probability) * np.prod(
+        [1 - line.probability / 2 for line in telling if line is not strongest]
+    )
     time = min(line.time for line in telling if line.probability >= min(0.3, strongest.probability))
     evidence = "; ".join(line.words for line in found)
     evidence, doubt = evidence[0].upper() + evidence[1:] + ".", ""
@@ -58,7 +60,11 @@ def claims(record: Record, baseline: Baseline) -> list[Claim]:
 
 def lines(record: Record, baseline: Baseline) -> list[Line]:
     if record.fish not in baseline.predation:
-        found = [line for test in (_sustained, _transit, _exit, _change, _code, _value, _warm) if (line := test(record, baseline))]
+        found = [
+            line
+            for test in (_sustained, _transit, _exit, _change, _code, _value, _warm)
+            if (line := test(record, baseline))
+        ]
         baseline.predation[record.fish] = found + _dropped(record, baseline, found)
     return baseline.predation[record.fish]
 
@@ -73,7 +79,9 @@ def _end_of_movement(record: Record, baseline: Baseline) -> float:
     return min(end, spans[-1][0] + 0.1) if spans and spans[-1][1] == np.inf else end
 
 
-def _too_fast(name: str, verb: str, times: np.ndarray, speeds: np.ndarray, limit: float | None, record: Record, baseline: Baseline) -> Line | None:
+def _too_fast(
+    name: str, verb: str, times: np.ndarray, speeds: np.ndarray, limit: float | None, record: Record, baseline: Baseline
+) -> Line | None:
     caught_alive = max([-np.inf, *(report.time for report in record.reports if report.outcome == "released")])
     fast = (speeds > (limit or np.inf)) & (times > caught_alive)
     if limit is None or not fast.any():
@@ -93,7 +101,15 @@ def _too_fast(name: str, verb: str, times: np.ndarray, speeds: np.ndarray, limit
 
 def _sustained(record: Record, baseline: Baseline) -> Line | None:
     hours = baseline.behaviours[record.fish].sustained
-    return _too_fast("sustained_speed", "held for an hour", hours["time"], hours["speed"], baseline.rules.max_speed_m_s, record, baseline)
+    return _too_fast(
+        "sustained_speed",
+        "held for an hour",
+        hours["time"],
+        hours["speed"],
+        baseline.rules.max_speed_m_s,
+        record,
+        baseline,
+    )
 
 
 def _exits(record: Record, baseline: Baseline) -> np.ndarray:
@@ -109,11 +125,19 @@ def _dash(name: str, verb: str, moves: np.ndarray, record: Record, baseline: Bas
 
 def _transit(record: Record, baseline: Baseline) -> Line | None:
     transits = baseline.behaviours[record.fish].transits
-    return _dash("transit_speed", "dashed between receivers at", transits[transits["far"] & ~_exits(record, baseline)], record, baseline)
+    return _dash(
+        "transit_speed",
+        "dashed between receivers at",
+        transits[transits["far"] & ~_exits(record, baseline)],
+        record,
+        baseline,
+    )
 
 
 def _exit(record: Record, baseline: Baseline) -> Line | None:
-    return _dash("exit_speed", "left at", baseline.behaviours[record.fish].transits[_exits(record, baseline)], record, baseline)
+    return _dash(
+        "exit_speed", "left at", baseline.behaviours[record.fish].transits[_exits(record, baseline)], record, baseline
+    )
 
 
 def exit_speed(record: Record, baseline: Baseline) -> float:
@@ -150,17 +174,32 @@ def _change(record: Record, baseline: Baseline) -> Line | None:
     roamed = len(unlike) > 1 and top[REVERSALS] > 1.5 * usual[REVERSALS] and top[PATH] > 2 * top[SPREAD]
     if onset == recent > 0 or not (roamed or (limit and top[SPEED] > 0.6 * limit) or (dropped and len(unlike) > 2)):
         probability = min(probability, 0.3)  # fish have migrations of their own
-    if probability < 0.1 or (top <= usual)[[SPEED, PATH]].all() or any(r.outcome == "released" and r.time > own.first_day + unlike[0] for r in record.reports):
+    if (
+        probability < 0.1
+        or (top <= usual)[[SPEED, PATH]].all()
+        or any(r.outcome == "released" and r.time > own.first_day + unlike[0] for r in record.reports)
+    ):
         return None
     first = float(own.first_day + unlike[0])
     fastest = own.sustained["time"][(own.sustained["time"] >= first) & (own.sustained["speed"] > 0.7 * usual[SPEED])]
     time = float(min([*fastest[:1], first + 0.99, end]))
     words = (
-        f"from {record.date(time)} it moved unlike the study's other fish on {len(unlike)} day{'s' * (len(unlike) > 1)}, at up to "
-        f"{top[SPEED]:.2f} m/s, {top[PATH] / 1000:.1f} km and {top[REVERSALS]:.0f} reversals a day over {top[SPREAD] / 1000:.1f} km "
+        f"from {record.date(time)} it moved unlike the study's other fish on {len(unlike)} "
+        f"day{'s' * (len(unlike) > 1)}, at up to "
+        f"{top[SPEED]:.2f} m/s, {top[PATH] / 1000:.1f} km and {top[REVERSALS]:.0f} reversals a day over "
+        f"{top[SPREAD] / 1000:.1f} km "
         f"(others: {usual[SPEED]:.2f} m/s, {usual[PATH] / 1000:.1f} km, {usual[REVERSALS]:.0f})"
     )
-    return Line("behaviour_change", top[PATH], usual[PATH], "m/day", time, own.first_day + unlike[-1] + 1.0, min(probability, 0.98), words)
+    return Line(
+        "behaviour_change",
+        top[PATH],
+        usual[PATH],
+        "m/day",
+        time,
+        own.first_day + unlike[-1] + 1.0,
+        min(probability, 0.98),
+        words,
+    )
 
 
 def _triggered(name: str, kind: int, what: str, record: Record) -> Line | None:
@@ -170,7 +209,13 @@ def _triggered(name: str, kind: int, what: str, record: Record) -> Line | None:
     if not fired.any():
         return None
     pings = np.round(hours["mean"] * hours["count"])
-    first = len(hours) - 1 - int(np.cumsum((pings - 3 * (hours["count"] - pings) * ~(fired & np.append(True, ~fired[:-1])))[::-1]).argmax())
+    first = (
+        len(hours)
+        - 1
+        - int(
+            np.cumsum((pings - 3 * (hours["count"] - pings) * ~(fired & np.append(True, ~fired[:-1])))[::-1]).argmax()
+        )
+    )
     latched = fired[first] and pings[first:].sum() >= 2
     first = first if latched else int(fired.argmax())
     count, time = int(pings[first:].sum()), float(hours["peak_time"][first])
@@ -183,7 +228,9 @@ def _code(record: Record, baseline: Baseline) -> Line | None:
 
 
 def _value(record: Record, baseline: Baseline) -> Line | None:
-    return _triggered("predation_sensor", sensors.PREDATION_VALUE, f"a sensor value {baseline.rules.predation_sensor}", record)
+    return _triggered(
+        "predation_sensor", sensors.PREDATION_VALUE, f"a sensor value {baseline.rules.predation_sensor}", record
+    )
 
 
 def _warm(record: Record, baseline: Baseline) -> Line | None:
@@ -193,7 +240,9 @@ def _warm(record: Record, baseline: Baseline) -> Line | None:
         return None
     repeated = len(warm) > 1 or (warm["count"][0] > 1 and warm["mean"][0] > limit - 5)
     top, time = float(warm["high"].max()), float(warm["peak_time"][0])
-    words = f"read {top:.1f} °C (warm-blooded from {limit:g}) from {record.date(time)}" + ("" if repeated else ", but only once")
+    words = f"read {top:.1f} °C (warm-blooded from {limit:g}) from {record.date(time)}" + (
+        "" if repeated else ", but only once"
+    )
     return Line("warm_blooded", top, limit, "°C", time, np.inf, 0.99 if repeated else 0.3, words)
 
 

@@ -32,7 +32,9 @@ class Weights:
 
 def weigh(record: Record, baseline: Baseline) -> Weights:
     silence, hazard = baseline.silence(record), baseline.hazard
-    unseen = silence.unheard * np.exp(-(hazard["lost"] + hazard["dead"] + hazard["left"]) * (silence.times - silence.times[0]))
+    unseen = silence.unheard * np.exp(
+        -(hazard["lost"] + hazard["dead"] + hazard["left"]) * (silence.times - silence.times[0])
+    )
     times = np.append(silence.times[0], (silence.times[:-1] + silence.times[1:]) / 2)
     exposure = np.append(baseline.bout_days(record), np.diff(silence.times) * (unseen[:-1] + unseen[1:]) / 2)
     day = baseline.effort.day_of(times)
@@ -66,9 +68,16 @@ def claims(record: Record, baseline: Baseline) -> list[Claim]:
             if cause == "cold":
                 degrees = baseline.effort.temperature(silence.area)[baseline.effort.day_of(time)]
                 fate, rule = "natural_death", "cold_removal"
-                extra = f" The water was {degrees:.1f} °C on {record.date(time)} (threshold {baseline.rules.cold_removal_c:g} °C)."
+                extra = (
+                    f" The water was {degrees:.1f} °C on {record.date(time)} (threshold "
+                    f"{baseline.rules.cold_removal_c:g} °C)."
+                )
             elif cause == "left":
-                fate, rule, extra = "emigrated", "unwatched_gate", f" A gate had no working receiver on {record.date(time)}."
+                fate, rule, extra = (
+                    "emigrated",
+                    "unwatched_gate",
+                    f" A gate had no working receiver on {record.date(time)}.",
+                )
             elif not number and record.last_sign < record.release + 1:
                 rule, extra = "tag_failure", " Its tag may have failed at release."
             found.append(Claim(fate, time, probability, rule, evidence + extra, cause, doubt))
@@ -89,7 +98,10 @@ def _last_sign(record: Record, baseline: Baseline) -> str:
     if record.last_heard > record.last_hearing[0] or record.last_hearing[1] < 0:
         return f"Last found by a search on {date}"
     station = record.last_hearing[1]
-    return f"Last heard at {'' if baseline.role[station] == INSIDE else 'gate station '}{baseline.station_names[station]} on {date}"
+    return (
+        "Last heard at "
+        f"{'' if baseline.role[station] == INSIDE else 'gate station '}{baseline.station_names[station]} on {date}"
+    )
 
 
 def _station_went_out(record: Record, baseline: Baseline) -> str:

@@ -29,12 +29,19 @@ def claims(record: Record, baseline: Baseline) -> list[Claim]:
     if stay is None or stay.days < 1 or (stay.days_heard < 3 and stay.fixes < 2):
         return []
     caught_alive = max([-np.inf, *(report.time for report in record.reports if report.outcome == "released")])
-    beyond = (len(stay.stations) and baseline.role[stay.stations[0]] == OUTSIDE) or (stay.fixes and record.fixes["outside"][-1])
+    beyond = (len(stay.stations) and baseline.role[stay.stations[0]] == OUTSIDE) or (
+        stay.fixes and record.fixes["outside"][-1]
+    )
     if beyond or caught_alive >= stay.end or (spans and spans[-1][1] == np.inf):
         return []
     times, dying, resting = _weigh(record, stay, baseline)
     dying = dying * (times >= caught_alive) + 1e-300
-    odds = dying.sum() / resting * _silence_odds(record, stay, baseline) * (1 if np.isnan(stay.flat_depth_m) else FLAT_DEPTH_ODDS)
+    odds = (
+        dying.sum()
+        / resting
+        * _silence_odds(record, stay, baseline)
+        * (1 if np.isnan(stay.flat_depth_m) else FLAT_DEPTH_ODDS)
+    )
     probability = min(odds / (1 + odds), 0.999 if stay.watched_days >= baseline.rules.stationary_days else TOO_SHORT)
     time = max(weighted_median(times, dying * _signal_odds(record, stay, baseline, times)), caught_alive)
     return [Claim("natural_death", time, probability, "stationary", _evidence(record, stay, baseline), "dead")]
@@ -45,7 +52,13 @@ def _weigh(record: Record, stay: Stay, baseline: Baseline) -> tuple[np.ndarray, 
     effort, share = baseline.effort, baseline.audible_share
     hazard = baseline.death_hazard(record.fish) * (share if stay.audible else 1 - share)
     before = np.linspace(stay.previous, stay.start, int(stay.start - stay.previous) + 2)
-    kind = "release" if stay.previous_station < 0 else "inside" if baseline.role[stay.previous_station] == INSIDE else "gate"
+    kind = (
+        "release"
+        if stay.previous_station < 0
+        else "inside"
+        if baseline.role[stay.previous_station] == INSIDE
+        else "gate"
+    )
     unheard = baseline.silences[kind].survival(effort.listened(stay.previous_station, stay.previous, before))
     unheard *= baseline.unfound(record, stay.previous, np.maximum(before - 1, stay.previous))
     into, seen = np.append([0.25, 0.75], np.arange(1.5, stay.days)), max(stay.watched_days / stay.days, 1e-3)
@@ -55,14 +68,22 @@ def _weigh(record: Record, stay: Stay, baseline: Baseline) -> tuple[np.ndarray, 
     weights = np.append(unheard / unheard.sum() * on_the_move, resting * unheard[-1] / unheard.mean())
     weights *= (on_the_move + resting.sum()) / weights.sum()
     times = np.append(before, stay.start + into)
-    return times, weights * hazard[effort.day_of(times)], float(baseline.stay_rate(record.fish, stay.audible, stay.watched_days))
+    return (
+        times,
+        weights * hazard[effort.day_of(times)],
+        float(baseline.stay_rate(record.fish, stay.audible, stay.watched_days)),
+    )
 
 
 def _silence_odds(record: Record, stay: Stay, baseline: Baseline) -> float:
     """Dead tags seldom fall silent while someone listens. Live fish do, by being caught or by slipping out of a gate."""
     silence = baseline.silence(record)
     station = stay.stations[0] if len(stay.stations) else None
-    listened = 0.0 if station is None else baseline.effort.listening[station, slice(*baseline.effort.day_of([stay.end + 1, record.horizon]))].sum()
+    listened = (
+        0.0
+        if station is None
+        else baseline.effort.listening[station, slice(*baseline.effort.day_of([stay.end + 1, record.horizon]))].sum()
+    )
     heard_share = min(stay.days_heard / (stay.days + 1), 0.8)
     unheard = (1 - heard_share) ** (listened / 2) * float(baseline.unfound(record, stay.end, record.horizon))
     quiet = max(record.horizon - stay.end, 0)
@@ -98,12 +119,22 @@ def _signal_odds(record: Record, stay: Stay, baseline: Baseline, times: np.ndarr
 def _evidence(record: Record, stay: Stay, baseline: Baseline) -> str:
     seen = []
     if len(stay.stations):
-        seen.append(f"heard only at {listing(dict.fromkeys(baseline.station_names[stay.stations]), 4)}, on {stay.days_heard} days")
+        seen.append(
+            f"heard only at {listing(dict.fromkeys(baseline.station_names[stay.stations]), 4)}, on "
+            f"{stay.days_heard} days"
+        )
     if stay.fixes:
         seen.append(f"{stay.fixes} fixes within {stay.scatter_m:.0f} m" if stay.fixes > 1 else "1 fix")
     if not np.isnan(stay.flat_depth_m):
         seen.append(f"depth flat at {stay.flat_depth_m:.1f} m")
     longer = sum(int((stays >= stay.watched_days).sum()) for stays in baseline.all_stays)
-    usual = f"Live fish here stayed put that long {'once' if longer == 1 else f'{longer} times'}" if longer else f"The longest stay of a live fish here was {days_text(baseline.longest_stay)}"
+    usual = (
+        f"Live fish here stayed put that long {'once' if longer == 1 else f'{longer} times'}"
+        if longer
+        else f"The longest stay of a live fish here was {days_text(baseline.longest_stay)}"
+    )
     watched = f", {stay.watched_days:.0f} of them watched" if stay.watched_days < 0.8 * stay.days > 2 else ""
-    return f"In one place from {record.date(stay.start)} to {record.date(stay.end)} ({days_text(stay.days)}{watched}): {'; '.join(seen)}. {usual}."
+    return (
+        f"In one place from {record.date(stay.start)} to {record.date(stay.end)} ({days_text(stay.days)}{watched}): "
+        f"{'; '.join(seen)}. {usual}."
+    )

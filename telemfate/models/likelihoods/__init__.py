@@ -1,7 +1,8 @@
 """A module per likelihood.
 
-A likelihood is a compiled function ``(values, gradient, data, work)``. It returns the log-likelihood of the natural-scale
-``values`` and adds its derivatives to ``gradient``. ``data`` is its tables from `pack`; ``work`` is scratch space.
+A likelihood is a compiled function ``(values, gradient, data, work)``. It returns the log-likelihood of the
+natural-scale ``values`` and adds its derivatives to ``gradient``. ``data`` is its tables from `pack`; ``work`` is
+scratch space.
 """
 
 from __future__ import annotations
@@ -61,7 +62,9 @@ def view(pointer: Any, start: int, rows: int, columns: int) -> np.ndarray:
 
 @intrinsic
 def _advanced(typing: Any, pointer: Any, count: Any) -> Any:
-    return pointer(pointer, count), lambda context, builder, signature, arguments: builder.gep(arguments[0], arguments[1:])
+    return pointer(pointer, count), lambda context, builder, signature, arguments: builder.gep(
+        arguments[0], arguments[1:]
+    )
 
 
 @arithmetic

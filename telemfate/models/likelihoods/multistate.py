@@ -67,12 +67,16 @@ def _tail(values: Any, cells: np.ndarray, state: np.ndarray, terms: np.ndarray, 
             state[a + 1, G_SUM] -= g * (ending - state[b, NEVER])
             state[b, G_P] -= g * ending / miss * (1.0 if last_share < 0 else last_share)
             state[b, G_UNSEEN] += g * missed * end_go
-            state[b, G_TOTAL] += g * missed * (state[b, UNSEEN] * end_d_go - cells[b, LENGTH] * max(last_share, 0.0) * end_stay)
+            state[b, G_TOTAL] += (
+                g * missed * (state[b, UNSEEN] * end_d_go - cells[b, LENGTH] * max(last_share, 0.0) * end_stay)
+            )
     return chance
 
 
 @arithmetic
-def _mixtures(options: np.ndarray, entries: np.ndarray, logs: np.ndarray, weights: np.ndarray, scores: np.ndarray) -> float:
+def _mixtures(
+    options: np.ndarray, entries: np.ndarray, logs: np.ndarray, weights: np.ndarray, scores: np.ndarray
+) -> float:
     """Option rows: fish, log weight, first entry, end. Each option's share of its fish is added to its terms' weights."""
     total, first = 0.0, 0
     while first < len(options):
@@ -106,7 +110,9 @@ def log_likelihood(values: Any, gradient: Any, data: Any, work: Any) -> float:
         state[c, UNSEEN] = f * (1 - values[index(cells[c, REPORTED])]) + m * (1 - values[index(cells[c, FOUND])])
         state[c, STAY], state[c, GO], state[c, D_GO] = leaving(state[c, TOTAL], cells[c, LENGTH])
         miss, later = 1 - values[index(cells[c, P])], cells[c, LENGTH] > 0
-        state[c, NEVER] = miss * (state[c, UNSEEN] * state[c, GO] + state[c, STAY] * state[c + 1, NEVER]) if later else miss
+        state[c, NEVER] = (
+            miss * (state[c, UNSEEN] * state[c, GO] + state[c, STAY] * state[c + 1, NEVER]) if later else miss
+        )
         state[c, SUM] = 0.0
         if expiring and later:
             state[c, SUM] = state[c + 1, SUM] - np.log(max(miss, TINY)) + state[c, TOTAL] * cells[c, LENGTH]
@@ -127,7 +133,10 @@ def log_likelihood(values: Any, gradient: Any, data: Any, work: Any) -> float:
             elif kind == TAIL:
                 chance = _tail(values, cells, state, terms, k, 0.0)
             else:
-                chance = _step(state, cells, c, share)[1] * values[index(cells[c, M if kind == DIE else E if kind == LEAVE else F])]
+                chance = (
+                    _step(state, cells, c, share)[1]
+                    * values[index(cells[c, M if kind == DIE else E if kind == LEAVE else F])]
+                )
                 chance *= 1.0 if kind == LEAVE else values[index(cells[c, FOUND if kind == DIE else REPORTED])]
             logs[k] = np.log(max(chance, TINY))
         weights[k] = terms[k, COUNT]
@@ -171,7 +180,12 @@ def log_likelihood(values: Any, gradient: Any, data: Any, work: Any) -> float:
                 state[c, G_TOTAL] += state[c, G_SUM] * cells[c, LENGTH]
         else:
             state[c, G_P] -= g
-        f, m, reported, found = index(cells[c, F]), index(cells[c, M]), index(cells[c, REPORTED]), index(cells[c, FOUND])
+        f, m, reported, found = (
+            index(cells[c, F]),
+            index(cells[c, M]),
+            index(cells[c, REPORTED]),
+            index(cells[c, FOUND]),
+        )
         gradient[f] += state[c, G_TOTAL] + state[c, G_UNSEEN] * (1 - values[reported])
         gradient[m] += state[c, G_TOTAL] + state[c, G_UNSEEN] * (1 - values[found])
         gradient[index(cells[c, E])] += state[c, G_TOTAL]

@@ -32,7 +32,9 @@ def work_size(cells: int, terms: int) -> int:
 @arithmetic
 def _onward(state: np.ndarray, row: int, length: float, whole: bool, only_this_period: bool, weight: float) -> float:
     """With ``length`` of a period left: the chance of being returned from then on, or that of leaving per unit hazard."""
-    stay, go, d_go = (state[row, STAY], state[row, GO], state[row, D_GO]) if whole else leaving(state[row, TOTAL], length)
+    stay, go, d_go = (
+        (state[row, STAY], state[row, GO], state[row, D_GO]) if whole else leaving(state[row, TOTAL], length)
+    )
     if only_this_period:
         state[row, G_TOTAL] += weight * d_go
         return go
@@ -96,7 +98,9 @@ def log_likelihood(values: Any, gradient: Any, data: Any, work: Any) -> float:
         gradient[index(where[1])] += weight * survival * (one + 2 * kept * two)
         for tags in range(2):
             if term[ONE + tags]:
-                _chance(cells, state, term, tags, weight * survival * term[ONE + tags] * (kept * kept if tags else kept))
+                _chance(
+                    cells, state, term, tags, weight * survival * term[ONE + tags] * (kept * kept if tags else kept)
+                )
     for row in table(data, 2):
         value = max(values[index(row[0])], TINY)
         total += row[1] * np.log(value)

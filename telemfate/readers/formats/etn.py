@@ -31,7 +31,10 @@ def read_animals(sheet: Sheet) -> dict[str, pd.DataFrame]:
         **covariates(sheet, species=["scientific name"], length=["length1"], weight=["weight"], sex=["sex"]),
     )
     # ETN does not say whether a recaptured fish was kept.
-    return {"tags": tags, "recaptures": reports(tags, sheet.time("recapture date time", zone="UTC", required=False), "")}
+    return {
+        "tags": tags,
+        "recaptures": reports(tags, sheet.time("recapture date time", zone="UTC", required=False), ""),
+    }
 
 
 def read_tags(sheet: Sheet) -> pd.DataFrame:

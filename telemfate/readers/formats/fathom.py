@@ -98,7 +98,9 @@ def read_interleaved(sheet: Sheet) -> dict[str, pd.DataFrame]:
 
 def _nothing(sheet: Sheet) -> pd.DataFrame:
     empty = sheet.where(np.zeros(len(sheet), bool))
-    return table(empty, time=empty.time(TIME, required=False), receiver=empty.text(SERIAL), transmitter=empty.text("id"))
+    return table(
+        empty, time=empty.time(TIME, required=False), receiver=empty.text(SERIAL), transmitter=empty.text("id")
+    )
 
 
 def _is_split_detections(header: Header) -> bool:

@@ -49,7 +49,9 @@ def _either_clock(sheet: Sheet, utc: str, local: str, *, required: bool = False)
         zones = either(sheet.text("glatos timezone")).astype(str).str.lower()
         wanted = time.isna().to_numpy() & ~sheet.blank(local)
         remedy = "Write Eastern or Central."
-        sheet.complain(wanted & ~zones.isin(GLATOS_ZONES).to_numpy(), ["glatos timezone"], "is not a GLATOS zone", remedy)
+        sheet.complain(
+            wanted & ~zones.isin(GLATOS_ZONES).to_numpy(), ["glatos timezone"], "is not a GLATOS zone", remedy
+        )
         for name, zone in GLATOS_ZONES.items():
             if (rows := wanted & (zones == name).to_numpy()).any():
                 time[rows] = sheet.where(rows).time(local, zone=zone)
@@ -133,6 +135,8 @@ def read_recoveries(sheet: Sheet) -> pd.DataFrame:
 FORMATS = [
     Format("otn_detections", "detections", lambda h: h.any(*COLLECTED) and h.any(*TAG), read_extract),
     Format("otn_tagging", "tags", lambda h: h.all("tag id code", "utc release date time"), read_tagging, True),
-    Format("otn_deployments", "deployments", lambda h: h.all("ins serial no", "deploy date time"), read_deployments, True),
+    Format(
+        "otn_deployments", "deployments", lambda h: h.all("ins serial no", "deploy date time"), read_deployments, True
+    ),
     Format("glatos_recoveries", "recoveries", lambda h: h.all("glatos array", "recover date time"), read_recoveries),
 ]

@@ -34,7 +34,9 @@ def read_detections(sheet: Sheet) -> pd.DataFrame:
     if sheet.filled("count"):
         count = sheet.number("count", whole=True)
         bad = (count < 1) | (count % 1 > 0) | (count > 1e9)
-        sheet.complain(bad, ["count"], "is not a count of detections", "Use a whole number from 1 up, or delete the row.")
+        sheet.complain(
+            bad, ["count"], "is not a count of detections", "Use a whole number from 1 up, or delete the row."
+        )
         columns["count"] = np.where(bad | np.isnan(count), 1, count).astype(np.int32)
     return table(
         sheet,
@@ -78,5 +80,7 @@ def _is_relocations(header: Header) -> bool:
 FORMATS = [
     Format("plain", "detections", _is_detections, read_detections, fallback=True),
     Format("relocations", "pings", _is_relocations, read_relocations, fallback=True),
-    Format("temperature", "temperature", lambda h: has_time(h) and h.any("temperature_c"), read_temperature, fallback=True),
+    Format(
+        "temperature", "temperature", lambda h: has_time(h) and h.any("temperature_c"), read_temperature, fallback=True
+    ),
 ]

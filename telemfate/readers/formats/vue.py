@@ -69,6 +69,10 @@ def read_thelma(sheet: Sheet) -> pd.DataFrame:
 FORMATS = [
     Format("vue", "detections", lambda h: _has_time(h) and h.all("receiver", "transmitter"), read_detections),
     Format("vue", "detections", lambda h: h.all("date/time", "code space", "id", "receiver s/n"), read_legacy),
-    Format("vue_events", "events", lambda h: _has_time(h) and h.all("receiver", "description", "data"), read_events, True),
-    Format("thelma", "detections", lambda h: _has_time(h) and h.any("protocol", "code type") and h.any("id"), read_thelma),
+    Format(
+        "vue_events", "events", lambda h: _has_time(h) and h.all("receiver", "description", "data"), read_events, True
+    ),
+    Format(
+        "thelma", "detections", lambda h: _has_time(h) and h.any("protocol", "code type") and h.any("id"), read_thelma
+    ),
 ]
