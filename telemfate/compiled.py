@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numba
@@ -45,7 +46,7 @@ def over_fish(scan: Callable[..., Any], offsets: np.ndarray, *columns: Any) -> l
     """Run ``scan(first, last, offsets, *columns)`` on batches of fish of about equal rows, in parallel."""
     cuts = np.searchsorted(offsets, np.linspace(0, offsets[-1], 2 * thread_count() + 1)[1:-1])
     edges = np.unique([0, *cuts, len(offsets) - 1]).tolist()
-    batches = list(zip(edges, edges[1:])) or [(0, 0)]
+    batches = list(pairwise(edges)) or [(0, 0)]
     return list(in_threads(lambda batch: scan(batch[0], batch[1], offsets, *columns), batches))
 
 

@@ -102,9 +102,10 @@ def first_grid(source: str | Path | pd.DataFrame, findings: Findings) -> Grid:
             pa.table([pa.array(column, pa.string()) for _, column in text.items()], [str(name) for name in source]),
         )
     with opening(str(source)), Path(source).open("rb") as file:
-        name, data = next(
-            ((name, b"".join(iter(lambda: take(1 << 24), b""))) for name, take in members(str(source), file)), ("", b"")
-        )
+        name, take = next(inside := members(str(source), file), ("", file.read))
+        data = b"".join(iter(lambda: take(1 << 24), b""))
+        if next(inside, None):
+            raise refuse(str(source), "holds more than one file", "Unpack the one that you mean.")
     views = [grid for grid in grids(name, data, ReadOptions(), findings) if grid.top]
     if not views:
         raise refuse(str(source), "is empty", "Check the file.")

@@ -26,7 +26,7 @@ from telemfate.study.water import Projection
 
 
 def _compact(table: pd.DataFrame, who: str, where: list[str]) -> tuple[Detections, np.ndarray, pd.Index, pd.DataFrame]:
-    """The table sorted for the kernels, with the order, the fish and the places. Rows of equal time keep their order."""
+    """The table sorted for the kernels, with the order, the fish and the places. Ties keep their order."""
     for name in ("time", who, *where):
         if name not in table or table[name].isna().any():
             raise InputError(

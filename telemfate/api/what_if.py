@@ -113,7 +113,8 @@ def _usual_moves(study: Study, movement: Movement) -> dict[str, list[float]]:
 def _judge(task: tuple[Study, Movement]) -> tuple[pd.Series, dict[str, float]]:
     study, movement = task
     fates = assign_fates(study, movement)
-    histories, totals = capture_histories(study, fates), {}
+    histories = capture_histories(study, fates)
+    totals: dict[str, float] = {}
     if histories.exposure()[histories.called].sum() > 0:
         for row in _totals(histories, study.settings.model).itertuples():
             totals |= {row.Index: row.estimate, f"{row.Index}_lower": row.lower, f"{row.Index}_upper": row.upper}

@@ -101,9 +101,8 @@ class Detections:
         columns = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
         offsets = self.offsets - np.searchsorted(np.flatnonzero(dropped), self.offsets)
         kept = ~dropped
-        return Detections(
-            offsets, **{name: column if column is None else column[kept] for name, column in columns.items()}
-        )
+        left = {name: column[kept] for name, column in columns.items() if column is not None}
+        return Detections(offsets, **left)
 
 
 @dataclass
@@ -180,7 +179,7 @@ def _corrected(rows: Rows, lookups: Lookups) -> np.ndarray:
     time = rows["time"].copy() if lookups.clocks else rows["time"]
     for receiver, clock in lookups.clocks.items():
         own = np.flatnonzero((rows["receiver"] == receiver) & (lookups.resolution_us[rows["source"]] == 0))
-        ahead = np.interp(time[own] // times.SECOND * times.SECOND, *clock.T, left=0, right=0)
+        ahead = np.interp(time[own] // times.SECOND * times.SECOND, clock[:, 0], clock[:, 1], left=0, right=0)
         time[own] -= np.round(ahead / times.SECOND).astype(np.int64) * times.SECOND
     return time
 
@@ -203,7 +202,7 @@ def vet(detections: Detections, lag_us: np.ndarray, distances_m: np.ndarray, ran
 
 
 def neighbours(distances_m: np.ndarray, range_m: float) -> np.ndarray:
-    """Stations within six ranges of each other, or about the nearest beyond earshot. With no coordinates, any may be."""
+    """Stations within six ranges of each other, or about the nearest beyond earshot. Without coordinates, all."""
     nearest = np.where(distances_m > 2 * range_m, distances_m, np.inf).min(axis=1, initial=np.inf, keepdims=True)
     near = ~(distances_m > np.maximum(6 * range_m, 1.2 * nearest))
     return near | near.T

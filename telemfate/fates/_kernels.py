@@ -63,7 +63,7 @@ def find_stays(
 
 @kernel
 def count_together(hearings: np.ndarray, slot: np.ndarray, together: np.ndarray) -> None:
-    """Count the hours in which two stations heard the tag at once, not in turn. The diagonal counts each one's hours."""
+    """Count the hours in which two stations heard the tag at once, not in turn. The diagonal has each one's own."""
     for i in range(len(hearings)):
         a = hearings[i]
         together[slot[a.station], slot[a.station]] += 1

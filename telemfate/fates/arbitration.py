@@ -50,7 +50,8 @@ def settle(record: Record, baseline: Baseline, heard: list[Claim]) -> Verdict:
         chances[claim.fate] = chances.get(claim.fate, 0.0) + claim.probability
     claims.sort(key=lambda claim: (-chances[claim.fate], -claim.probability))
     if record.never_heard and not record.reports:
-        # Nothing is known of it, so it is left out; but the chance that it lived past probation still reaches the rates.
+        # It is left out, but the chance that it was lost after probation still reaches the rates. Half is discounted,
+        # since a tag that nobody ever heard is as likely to have been faulty or wrongly written down.
         later = [
             replace(claim, probability=claim.probability / 2)
             for claim in claims

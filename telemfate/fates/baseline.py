@@ -70,7 +70,8 @@ class Baseline:
         for one, away in zip(self.visits, self.away):
             away[len(away) - one.ends_record :] = 0.8
         self.hazard = dict.fromkeys(("lost", "dead", "left"), 1 / PRIOR_FISH_DAYS) | {"cold": 0.05}
-        self.deaths, self.own_deaths, self.at_risk = np.zeros(effort.days), {}, np.ones(effort.days)
+        self.deaths, self.at_risk = np.zeros(effort.days), np.ones(effort.days)
+        self.own_deaths: dict[int, tuple[Any, Any]] = {}
         self.relearn_gates()
 
     def relearn_gates(self) -> None:
@@ -89,7 +90,8 @@ class Baseline:
         self._silence: dict[int, Silence] = {}
 
     def _pool(self, gaps: list[tuple[np.ndarray, np.ndarray, np.ndarray]], prior_days: float) -> Waits:
-        return Waits(*(np.concatenate(column) for column in zip(*gaps)), prior_days)  # type: ignore[call-arg]
+        days, weight, ended = (np.concatenate(column) for column in zip(*gaps))
+        return Waits(days, weight, ended, prior_days)
 
     def _inside_gaps(self, record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Listening days from each ping inside to the next, while the fish was certainly alive."""

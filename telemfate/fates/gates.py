@@ -147,7 +147,7 @@ def absences(record: Record, baseline: Baseline) -> list[tuple[float, float]]:
     """When the fish left and came back. If it was last known to be outside, the last of these never ends."""
     visits, rules = baseline.visits[record.fish], baseline.rules
     spans: list[list[float]] = []
-    for visit in np.flatnonzero(baseline.away[record.fish] > 0.5):
+    for visit in np.flatnonzero(baseline.away[record.fish] > 0.5).tolist():
         final = visits.ends_record and visit == len(visits.rows) - 1
         if final and visits.known[visit] != 1:
             break

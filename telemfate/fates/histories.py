@@ -33,7 +33,8 @@ FIELDS = ("start", "until", "known_until", "cut_short", "survived", "eaten", "ar
 
 def capture_histories(study: Study, fates: Fates) -> Histories:
     """Capture histories by ``model.period``, with every plausible fate of each doubtful fish."""
-    periods, rows, options = study.periods, [], []
+    periods, rows = study.periods, []
+    options: list[tuple[int, float]] = []
     known = study.settings.model.likelihood == "known_fate" or study.settings.model.preset in (
         "friedl2013",
         "ellis_temperature",

@@ -103,7 +103,7 @@ def stays_of(
         stations=np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)],
         fixes=len(fixes),
         scatter_m=float(abs(points - points.mean()).max()) if len(fixes) else np.nan,
-        days_heard=1 + np.count_nonzero(np.diff(last["first"].astype(int))),
+        days_heard=len(np.unique(last["first"].astype(int))),
         audible=bool(counts.sum() >= max(watched_days * AUDIBLE_HOURS_A_DAY, 1)),
         watched_days=watched_days,
         flat_depth_m=flat_depth if flat_since <= (last["first"][0] + signs["last"][-1]) / 2 else np.nan,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -72,6 +73,15 @@ def picking(index: np.ndarray, weight: np.ndarray, values: int) -> scipy.sparse.
         (np.broadcast_to(weight, index.shape).astype(float).ravel(), (rows.ravel(), index.astype(int).ravel())),
         shape=(index.shape[1], values),
     )
+
+
+def levels(groups: pd.DataFrame) -> Iterator[tuple[str | None, np.ndarray]]:
+    """Which groups to report together: all of them, then each level of their categorical covariates, with its name."""
+    yield None, np.ones(len(groups), bool)
+    rows = groups.select_dtypes(exclude="number").to_dict("records")
+    names = [", ".join(f"{name}={value}" for name, value in row.items()) for row in rows]
+    for name in sorted(set(names) - {""}):
+        yield name, np.array(names) == name
 
 
 class Quantities:

@@ -10,7 +10,17 @@ from scipy.special import expit
 
 from telemfate.errors import ConfoundedWarning, FewAtRiskWarning, Findings, MostlyPriorWarning, listing
 from telemfate.models import _density
-from telemfate.models.estimates import FEW_FISH, Fit, Quantities, Solution, information_criteria, picking, solve, spans
+from telemfate.models.estimates import (
+    FEW_FISH,
+    Fit,
+    Quantities,
+    Solution,
+    information_criteria,
+    levels,
+    picking,
+    solve,
+    spans,
+)
 from telemfate.models.formulas import names_in
 from telemfate.models.histories import Histories
 from telemfate.models.likelihoods import multistate as kernel
@@ -79,10 +89,7 @@ def quantities_of(telemetry: Telemetry, cells: np.ndarray, values: int) -> Quant
     """A rate for several groups is their mean, weighted by time at risk."""
     h, quantities, groups = telemetry.histories, Quantities(), telemetry.groups.drop(columns="_fish")
     cells = cells.reshape(len(groups), -1, kernel.CELL_COLUMNS)
-    levels = groups.select_dtypes(exclude="number")
-    labels = [", ".join(f"{name}={value}" for name, value in row.items()) for row in levels.to_dict("records")]
-    for label in [None, *sorted(set(labels))]:
-        chosen = np.array([label in (None, one) for one in labels or [None] * len(groups)])
+    for label, chosen in levels(groups):
         exposure = telemetry.exposure[chosen]
         weight = exposure + 1e-9 * (exposure.sum(axis=1, keepdims=True) + 1)
         weight /= weight.sum(axis=0)

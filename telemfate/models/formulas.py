@@ -63,7 +63,8 @@ def design_matrix(name: str, spec: str, cells: pd.DataFrame) -> Formula:
         ) from None
     if "1" not in map(str, terms):
         raise refuse("has no intercept", "Leave out the 0 or -1: the fitted rates are the same with it.")
-    kept, used = [term for term in terms if str(term) != HIERARCHICAL], set()
+    kept = [term for term in terms if str(term) != HIERARCHICAL]
+    used: set[str] = set()
     for factor in (factor for term in kept for factor in term.factors if factor.expr != "1"):
         used |= {factor.expr} if factor.eval_method.value == "lookup" else _variables(factor.expr, refuse)
     for variable in sorted(used):

@@ -39,8 +39,8 @@ def _releases(parts: Parts) -> tuple[np.ndarray, np.ndarray]:
     outcome = np.full(len(row), OUTCOMES - 1)
     for lag in range(FOLLOWED, 0, -1):
         code = seen[row, np.minimum(occasion + lag, h.periods)]
-        for number, kind in enumerate(NEXT):
-            outcome[(code == kind) & (lag <= followed)] = (lag - 1) * len(NEXT) + number
+        for number, seen_as in enumerate(NEXT):
+            outcome[(code == seen_as) & (lag <= followed)] = (lag - 1) * len(NEXT) + number
     kinds, kind = np.unique(np.column_stack([group[row], occasion, followed]), axis=0, return_inverse=True)
     counts = np.zeros((len(kinds), OUTCOMES))
     np.add.at(counts, (kind.ravel(), outcome), 1)

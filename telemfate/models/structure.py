@@ -87,7 +87,7 @@ class Structure:
         return self._free(d.SHARE, _logit(guess), d.LOGISTIC)
 
     def rates(self, guess: Any, *, alone: bool = True) -> np.ndarray:
-        """Free rates. Those that stand one to a period get a prior with little weight, since it is counted many times."""
+        """Free rates. One for each period gets a light prior, since it is counted many times."""
         guess = np.clip(guess, 1e-4, 2)
         if self.method == "ml":
             return self._free(d.SQUARE, np.sqrt(guess))

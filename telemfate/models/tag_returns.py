@@ -11,7 +11,7 @@ import pandas as pd
 
 from telemfate.errors import ConfoundedWarning, Findings, InputError, MostlyPriorWarning, Problem
 from telemfate.models import formulas
-from telemfate.models.estimates import Fit, Quantities, information_criteria, picking, solve
+from telemfate.models.estimates import Fit, Quantities, information_criteria, levels, picking, solve
 from telemfate.models.likelihoods import Likelihood, pack
 from telemfate.models.likelihoods import returns as kernel
 from telemfate.models.structure import Posterior, Structure, evaluate
@@ -93,7 +93,7 @@ class Returns:
                     label, getattr(model, name), self.frame, events, trials * (model.reporting_rate or 0.6)
                 ).reshape(self.shape)
             )
-        # Natural deaths are never seen. This tells the block only roughly where M lies, and that no period pins it down.
+        # Natural deaths are never seen. This says only roughly where M lies, and that no period pins it down.
         self.M = self.structure.block(
             "M",
             str(model.M),
@@ -291,13 +291,8 @@ class Returns:
 
     def report(self, quantities: Quantities, other_fish: np.ndarray | int = 0) -> None:
         """F is that of fully selected fish. Several groups are averaged by the tags likely to be alive in each."""
-        values, levels = (
-            len(self.structure.link),
-            self.frame[self.covariates].select_dtypes(exclude="number")[:: self.count],
-        )
-        labels = [", ".join(f"{name}={value}" for name, value in row.items()) for row in levels.to_dict("records")]
-        for label in [None, *sorted(set(labels))]:
-            chosen = np.array([label in (None, one) for one in labels or [None] * self.shape[0]])
+        values = len(self.structure.link)
+        for label, chosen in levels(self.frame[self.covariates][:: self.count]):
             weight = (self.alive + 1e-9) * chosen[:, None]
             weight = weight / weight.sum(axis=0) * self.length
             periods = self.data.periods[["period", "period_start", "period_end", "days"]].assign(

@@ -16,15 +16,15 @@ FORMULA = re.compile(r"^(?=[=+@\t\r-])(?![+-]?\d+(\.\d+)?$)")
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run a cell that begins like a formula. An apostrophe stops it, and our readers take it off."""
+    """A spreadsheet would run a cell that begins like a formula. An apostrophe stops it; our readers take it off."""
     return FORMULA.sub("'", cell) if isinstance(cell, str) else cell
 
 
 def iso(times: pd.Series) -> np.ndarray:
     ticks = pd.DatetimeIndex(times).tz_convert(None).as_unit("us")
     part = ticks.dropna().asi8 % 1_000_000
-    unit = "s" if not part.any() else "us" if (part % 1000).any() else "ms"
-    return np.where(ticks.isna(), "", np.datetime_as_string(ticks.to_numpy(), unit, "UTC"))  # type: ignore[arg-type]
+    unit: Any = "s" if not part.any() else "us" if (part % 1000).any() else "ms"
+    return np.where(ticks.isna(), "", np.datetime_as_string(ticks.to_numpy(), unit, "UTC"))
 
 
 def write_csv(table: pd.DataFrame, target: Path | IO[str], *, header: bool = True, digits: int = 7) -> None:

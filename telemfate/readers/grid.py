@@ -9,6 +9,7 @@ import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ def _text(name: str, data: bytes) -> Grid:
         starts.append(data.find(b"\n", starts[-1]) + 1 or len(data))
         if starts[-1] - starts[-2] > limits.LINE_BYTES:
             raise long_line(name, len(starts) - 1)
-    lines = [data[a:b].decode("utf-8-sig", "replace").replace("\r", "") for a, b in zip(starts, starts[1:])]
+    lines = [data[a:b].decode("utf-8-sig", "replace").replace("\r", "") for a, b in pairwise(starts)]
     try:
         tops = {mark: [next(csv.reader([line], delimiter=mark), []) for line in lines] for mark in ",;\t|"}
     except csv.Error as error:
@@ -188,10 +189,10 @@ def _cell_text(cell: object) -> str:
 
 
 def _parquet(name: str, data: bytes) -> Grid:
-    import pyarrow.parquet
+    from pyarrow import parquet
 
     try:
-        return table_grid(name, pyarrow.parquet.read_table(pa.BufferReader(data)))
+        return table_grid(name, parquet.read_table(pa.BufferReader(data)))
     except (pa.ArrowException, OSError) as error:
         raise refuse(name, f"is a damaged Parquet file ({error})", "Copy or write it again.") from None
 

@@ -1,4 +1,4 @@
-"""Reads files in pieces of bounded size, on all cores, so that one huge export needs no more memory than a small one."""
+"""Reads files in pieces of bounded size, on all cores, so that a huge export needs little memory."""
 
 from __future__ import annotations
 

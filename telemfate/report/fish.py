@@ -30,7 +30,7 @@ CLOSE_UP_DAYS = 2
 NAMED_ROWS = 250
 
 
-def _by_fate(results: Results, x: np.ndarray, y: np.ndarray, *, dated: bool, size: float = 9) -> list[dict[str, Any]]:
+def _by_fate(results: Results, x: np.ndarray, y: np.ndarray, *, size: float = 9) -> list[dict[str, Any]]:
     """A mark for each fish that has both values. ``customdata`` lets a click pick the fish."""
     traces = []
     for fate in style.FATES:
@@ -45,7 +45,6 @@ def _by_fate(results: Results, x: np.ndarray, y: np.ndarray, *, dated: bool, siz
                 points(
                     x[rows.index],
                     y[rows.index],
-                    dated=dated,
                     cliponaxis=False,
                     **style.fate_marker(fate, size),
                     **names,
@@ -109,7 +108,6 @@ def relocations(results: Results) -> Figure:
         results,
         style.clock(np.minimum(when, results.study.periods.edges[-1]), zone),
         row_of.astype(float),
-        dated=True,
         size=8 if named else 4,
     )
     y_axis = (
@@ -150,7 +148,11 @@ def speed_and_spread(results: Results) -> Figure | None:
     tops = np.array([one.daily.max(axis=0) if len(one.daily) else [np.nan] * 4 for one in baseline.behaviours])
     if not (tops[:, SPEED] > 0).any():
         return None
-    data = _by_fate(results, tops[:, SPREAD] / 1000, tops[:, SPEED], dated=False)
+    data = _by_fate(
+        results,
+        tops[:, SPREAD] / 1000,
+        tops[:, SPEED],
+    )
     axes = {
         "xaxis": axis("Greatest spread in a day, km", rangemode="tozero"),
         "yaxis": axis("Top speed, m/s", rangemode="tozero"),
@@ -176,7 +178,14 @@ def exit_speeds(results: Results) -> Figure | None:
         "yaxis": axis("Tags, slowest first", rangemode="tozero"),
     }
     return style.figure(
-        _by_fate(results, speed, np.argsort(np.argsort(speed)) + 1.0, dated=False), 420, shapes=shapes, **axes
+        _by_fate(
+            results,
+            speed,
+            np.argsort(np.argsort(speed)) + 1.0,
+        ),
+        420,
+        shapes=shapes,
+        **axes,
     )
 
 
@@ -263,8 +272,9 @@ class Portraits:
             if np.isfinite(back)
         ]
         shapes = [
-            style.stripe(*style.clock(ends, self.zone), colour, name=name, showlegend=n < 2)
+            style.stripe(start, end, colour, name=name, showlegend=n < 2)
             for n, (name, colour, *ends) in enumerate(spans)
+            for start, end in [style.clock(ends, self.zone)]
         ]
         name, colour, _ = style.FATES[self.results.fates.fate[record.fish]]
         if np.isfinite(moment):

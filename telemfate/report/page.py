@@ -120,5 +120,4 @@ def write_report(results: Results, path: Path) -> None:
         script=Markup((ASSETS / "review.js").read_text("utf-8")),
         css=Markup((ASSETS / "report.css").read_text("utf-8")),
     )
-    with path.open("w", encoding="utf-8") as file:
-        page.dump(file)
+    page.dump(str(path), "utf-8")

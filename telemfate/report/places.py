@@ -17,8 +17,8 @@ ROLES = {"inside": ("Station", "cross-thin"), "gate": ("Gate", "square"), "outsi
 MOST_COLUMNS = 800
 
 
-def on_map(x: Any, y: Any, **more: Any) -> dict[str, Any]:
-    return points(np.asarray(x, float) / 1000, np.asarray(y, float) / 1000, dated=False, **more)
+def on_map(x: Any, y: Any, /, **more: Any) -> dict[str, Any]:
+    return points(np.asarray(x, float) / 1000, np.asarray(y, float) / 1000, **more)
 
 
 def base_map(results: Results) -> Figure | None:

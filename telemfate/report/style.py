@@ -59,7 +59,7 @@ def label(text: object) -> str:
 
 def numbers(values: Any, kind: str = "f4") -> dict[str, str]:
     array = np.ascontiguousarray(values, "<" + kind)
-    packed = {"dtype": kind, "bdata": base64.b64encode(array).decode()}
+    packed = {"dtype": kind, "bdata": base64.b64encode(array.tobytes()).decode()}
     return packed | ({"shape": ",".join(map(str, array.shape))} if array.ndim > 1 else {})
 
 
@@ -75,10 +75,10 @@ def dates(stamps: Any) -> np.ndarray:
     return np.asarray(stamps, "datetime64[ms]").astype(float)
 
 
-def points(x: Any, y: Any, *, dated: bool = True, **more: Any) -> dict[str, Any]:
+def points(x: Any, y: Any, /, **more: Any) -> dict[str, Any]:
     return {
         "type": "scatter",
-        "x": numbers(x, "f8" if dated else "f4"),
+        "x": numbers(x, "f8" if (abs(np.asarray(x, float)) > 1e6).any() else "f4"),
         "y": numbers(y),
         "mode": "markers",
         "showlegend": False,
@@ -112,12 +112,12 @@ def fate_marker(fate: str, size: float = 9) -> dict[str, Any]:
     }
 
 
-def stripe(start: float, end: float, colour: str, **more: Any) -> dict[str, Any]:
+def stripe(start: float, end: float, colour: str, /, **more: Any) -> dict[str, Any]:
     box = {"type": "rect", "xref": "x", "yref": "paper", "x0": float(start), "x1": float(end), "y0": 0, "y1": 1}
     return box | {"fillcolor": colour, "line": {"width": 0}, "layer": "below"} | more
 
 
-def axis(title: str = "", **more: Any) -> dict[str, Any]:
+def axis(title: str = "", /, **more: Any) -> dict[str, Any]:
     return AXIS | {"title": {"text": title, "standoff": 6, "font": {"size": 12}}} | more
 
 

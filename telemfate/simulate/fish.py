@@ -53,7 +53,7 @@ def live(design: Design, release: int, creek_m: float, hazards: np.ndarray, rng:
     )
     entered = now
     while now < end:
-        wander(along[now:], place, TURN_M, creek_m, swim, rest_h, rng.integers(2**31))
+        wander(along[now:], place, TURN_M, creek_m, swim, rest_h, int(rng.integers(2**31)))
         event, cause = _next_event(hazards, now, rng)
         if entered == release and rng.random() < 0.04:
             event, cause = now + int(rng.uniform(0.5, 5) * STEPS_PER_DAY), "surgery"

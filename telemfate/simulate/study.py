@@ -108,7 +108,7 @@ def simulate_study(folder: str | Path, *, design: str = "winter", seed: int = 1,
             path = _tag_path(life, creek, np.append(pings, looks), rng)
             out = np.empty((len(pings) * 8, 2), np.int32)
             today = reach[(pings / 86_400).astype(int)]
-            out = out[: listen(pings, path.real.copy(), path.imag.copy(), today, places, rng.integers(2**31), out)]
+            out = out[: listen(pings, path.real.copy(), path.imag.copy(), today, places, int(rng.integers(2**31)), out)]
             heard.append(np.vstack([out, _strays(life, len(stations), days, rng)], dtype=np.int32))
             found = (life.along[(looks / STEP_S).astype(int)] > 0) & (rng.random(len(looks)) < FOUND_SHARE)
             error = (

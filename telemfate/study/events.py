@@ -60,9 +60,9 @@ def _outages(log: pd.DataFrame, last_row: float) -> list[tuple[float, float, str
     # After a download, silence may only mean that the next log is missing.
     downloads = day[event == "data upload"]
     for start, end in zip(day, [*day[1:], np.inf]):
-        if end - start > LONGEST_PAUSE_DAYS and not (abs(downloads - start) < 0.5).any():
-            if np.isfinite(end) or last_row < start + 1:
-                found.append((start + 1, end, "its event log stops"))
+        paused = end - start > LONGEST_PAUSE_DAYS and not (abs(downloads - start) < 0.5).any()
+        if paused and (np.isfinite(end) or last_row < start + 1):
+            found.append((start + 1, end, "its event log stops"))
     used = pd.to_numeric(log.data.astype(str).str.replace(",", "."), errors="coerce").to_numpy()
     restarts = np.append(day[event == "initialization"], np.inf)
     full = day[(event == "memory capacity") & (used >= FULL_PERCENT)]

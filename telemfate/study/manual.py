@@ -61,16 +61,16 @@ def best_fixes(
     pings["placed"] = pings.latitude.notna()
     pings = pings.sort_values(["placed", "closeness", "time", "latitude"], ascending=[False, False, True, True])
 
-    def drop(rows: pd.Series, reason: str) -> pd.DataFrame:
+    def drop(pings: pd.DataFrame, rows: pd.Series, reason: str) -> pd.DataFrame:
         set_aside.update({reason: int(rows.sum())} if rows.any() else {})
         return pings[~rows]
 
-    pings = drop(pings.duplicated(["time", "code"]), "repeat")
-    pings = drop(pings.fish == -2, "not one of the study's tags")
-    pings = drop(pings.fish == -1, "before release")
+    pings = drop(pings, pings.duplicated(["time", "code"]), "repeat")
+    pings = drop(pings, pings.fish == -2, "not one of the study's tags")
+    pings = drop(pings, pings.fish == -1, "before release")
     logged = pings._format != "relocations"
     pings = drop(
-        pings.duplicated(["fish", "date"]) & (logged | pings.closeness.notna()), "not the best fix of its search"
+        pings, pings.duplicated(["fish", "date"]) & (logged | pings.closeness.notna()), "not the best fix of its search"
     )
     fixes = pings.sort_values(["fish", "time"])[["fish", "time", "latitude", "longitude", "file", "row"]]
     return fixes.astype({"latitude": float, "longitude": float}).reset_index(drop=True)

@@ -354,7 +354,7 @@ def validated(section: type[AnySection], given: Mapping[str, Any], file: str | N
 def _keys(section: type[Section], prefix: str = "") -> list[str]:
     keys = []
     for name, field in section.model_fields.items():
-        inner = field.annotation
+        inner: Any = field.annotation
         is_section = isinstance(inner, type) and not get_args(inner) and issubclass(inner, Section)
         keys += [prefix + name, *(_keys(inner, f"{prefix}{name}.") if inner and is_section else [])]
     return keys

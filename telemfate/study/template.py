@@ -62,7 +62,7 @@ def _settings_text() -> str:
 
 
 def init(folder: str | Path) -> list[Path]:
-    """Start a study folder with a commented study.toml and empty sheets. Returns what was written; nothing is replaced."""
+    """Start a study folder with a commented study.toml and empty sheets. Returns the new files; none is replaced."""
     folder, written = Path(folder), []
     try:
         (folder / "detections").mkdir(parents=True, exist_ok=True)

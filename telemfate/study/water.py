@@ -40,9 +40,8 @@ class Projection:
 
     def _apply(self, east: Any, north: Any, *, inverse: bool) -> tuple[np.ndarray, np.ndarray]:
         # The extra point keeps pyproj from taking an array of one for a scalar.
-        out = self._project(
-            *(np.append(np.asarray(axis, float), [0.0, 0.0]) for axis in (east, north)), inverse=inverse
-        )
+        east, north = (np.append(np.asarray(axis, float), [0.0, 0.0]) for axis in (east, north))
+        out = self._project(east, north, inverse=inverse)
         first, second = (np.where(np.isfinite(axis), axis, np.nan)[:-2] for axis in out)
         return first, second
 

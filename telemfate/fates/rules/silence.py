@@ -1,4 +1,4 @@
-"""The fish fell silent inside the area: taken, killed by cold, gone through an unwatched gate, or only out of earshot."""
+"""The fish fell silent inside the area: taken, killed by cold, gone by an unwatched gate, or just out of earshot."""
 
 from __future__ import annotations
 

@@ -76,7 +76,7 @@ def _weigh(record: Record, stay: Stay, baseline: Baseline) -> tuple[np.ndarray, 
 
 
 def _silence_odds(record: Record, stay: Stay, baseline: Baseline) -> float:
-    """Dead tags seldom fall silent while someone listens. Live fish do, by being caught or by slipping out of a gate."""
+    """Dead tags seldom fall silent while someone listens. Live fish do, when caught or when they slip out."""
     silence = baseline.silence(record)
     station = stay.stations[0] if len(stay.stations) else None
     listened = (
@@ -110,7 +110,7 @@ def _signal_odds(record: Record, stay: Stay, baseline: Baseline, times: np.ndarr
         if len(settled) >= 5:
             z = (root[:early] - settled.mean()) / np.sqrt(settled.var() * (1 + 10 / len(settled)) + 0.25)
             oddity[working[:early]] = np.maximum(oddity, z**2)[working[:early]]
-    # A dead tag's days scatter with heavy tails, as the weather changes. One in four of a live fish's is something else.
+    # A dead tag's days scatter with heavy tails, as the weather changes. One in four of a live fish's is odd.
     evidence = np.where(np.isinf(oddity), 0, np.log(0.75 + 0.25 * 0.15 * (1 + oddity.clip(0, 30) / 8) ** 4.5))
     total = np.cumsum(np.append([0, 0], evidence[1:]))  # the first day is only partly in the stay
     return np.exp(np.interp(times, effort.origin + first + np.arange(len(total)), total - total.max()))

@@ -21,7 +21,7 @@ from telemfate.compiled import ARITHMETIC, arithmetic, cached
 POINTER = numba.types.CPointer(numba.float64)
 SIGNATURE = numba.float64(POINTER, POINTER, POINTER, POINTER)
 TINY = 1e-300
-index = np.uint32
+index: Any = np.uint32
 """Turns a table's entry into an index. Being unsigned, it needs no check for a negative one."""
 
 

@@ -77,7 +77,7 @@ def _tail(values: Any, cells: np.ndarray, state: np.ndarray, terms: np.ndarray, 
 def _mixtures(
     options: np.ndarray, entries: np.ndarray, logs: np.ndarray, weights: np.ndarray, scores: np.ndarray
 ) -> float:
-    """Option rows: fish, log weight, first entry, end. Each option's share of its fish is added to its terms' weights."""
+    """Option rows: fish, log weight, first entry, end. Adds each option's share to its terms' weights."""
     total, first = 0.0, 0
     while first < len(options):
         end, best = first, -np.inf

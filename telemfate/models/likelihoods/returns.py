@@ -31,7 +31,7 @@ def work_size(cells: int, terms: int) -> int:
 
 @arithmetic
 def _onward(state: np.ndarray, row: int, length: float, whole: bool, only_this_period: bool, weight: float) -> float:
-    """With ``length`` of a period left: the chance of being returned from then on, or that of leaving per unit hazard."""
+    """With ``length`` of a period left: the chance of a return from then on, or of leaving per unit hazard."""
     stay, go, d_go = (
         (state[row, STAY], state[row, GO], state[row, D_GO]) if whole else leaving(state[row, TOTAL], length)
     )
