@@ -265,3 +265,12 @@ def test_damaged_files_give_a_result_or_a_clear_error(tmp_path_factory, path, da
         assert all(problem.file and problem.remedy for problem in error.problems)
     else:
         assert np.all(np.diff(table.row) > 0) and table.filter(["time", "release_time", "start"]).notna().all(axis=None)
+
+
+@pytest.mark.parametrize("separator", [",", ", "])
+def test_a_boat_log_saved_by_pandas_keeps_its_codes(tmp_path, separator):
+    log = next(ROOT.glob("receivers/detections/VR100*"))
+    again = pd.read_csv(log).astype({"ID": float}).to_csv(index=False).replace(",", separator)
+    (tmp_path / log.name).write_text(again)
+    saved, clean = (telemfate.read(path, timezone="UTC").drop(columns="file") for path in (tmp_path / log.name, log))
+    pd.testing.assert_frame_equal(saved, clean)

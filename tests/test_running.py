@@ -289,3 +289,18 @@ def test_results_are_the_same_on_a_cluster_that_loses_a_worker(example, tmp_path
         assert telemfate.sensitivity(example, scheduler=address, **options).equals(
             telemfate.sensitivity(example, **options)
         )
+
+
+def test_parts_leave_nothing_on_disk_and_a_full_one_is_explained(example, tmp_path, monkeypatch):
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
+    study = telemfate.load_study(example, settings={"compute.memory_mb": 0.5})
+    assert study.store.part_count() > 3 and not list(scratch.iterdir())
+
+    def full():
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", full)
+    with pytest.raises(telemfate.InputError, match=r"No space left.*TMPDIR"):
+        telemfate.load_study(example, settings={"compute.memory_mb": 0.5})

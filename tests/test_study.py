@@ -274,3 +274,8 @@ def test_a_damaged_study_gives_fates_or_a_clear_error(tmp_path_factory, name, da
         assert fates(folder).probability.between(0, 1).all()
     except telemfate.InputError as error:
         assert all(problem.remedy for problem in error.problems)
+
+
+def test_settings_pasted_from_a_web_page(example):
+    (example / "study.toml").write_text('timezone\xa0=\xa0"UTC"\n[rules]\nprobation_days =\xa03\n', "utf-8")
+    assert telemfate.load_study(example).settings.rules.probation_days == 3

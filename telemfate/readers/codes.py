@@ -9,7 +9,7 @@ CODE_SPACES = {"R64K": "A69-1303", "S256": "A69-1105", "R04K": "A69-1206", "R256
 
 def transmitter_key(code: str) -> str:
     """One spelling for each transmitter: ``r64k-04451`` is ``A69-1303-4451``."""
-    code = re.sub(r"^(\d+)[.,]0$", r"\1", code.strip().upper().replace("–", "-"))
+    code = re.sub(r"(^|-)(\d+)[.,]0+$", r"\1\2", code.strip().upper().replace("–", "-"))
     parts = re.fullmatch(r"(?:([AHR]\d+[- ]+\d+|[RS]\d+K?)[- ]+)?0*(\d+)", code)
     if not parts:
         return code

@@ -148,7 +148,10 @@ class Sheet:
 
     def filled(self, *names: str) -> bool:
         """Whether the column is there with anything in it."""
-        return self.header.any(*names) and bool(pc.max(pc.binary_length(self._raw(names))).as_py())
+        if not self.header.any(*names):
+            return False
+        longest = pc.max(pc.binary_length(self._raw(names))).as_py() or 0
+        return longest > 1 or (longest == 1 and not self.blank(*names).all())  # a space may follow each comma
 
     def _insist(self, blank: np.ndarray, names: Sequence[str]) -> None:
         self.require(*names)

@@ -303,7 +303,7 @@ def given_settings(path: Path | None, changes: Mapping[str, Any] | None) -> dict
     if path is not None and path.exists():
         text = to_utf8(path.name, read_bytes(path, path.name), ReadOptions(), Findings()).decode("utf-8-sig")
         try:
-            given = tomllib.loads(text)
+            given = tomllib.loads(re.sub(r'(?m)^[^"\'\n]*', lambda key: key[0].replace("\xa0", " "), text))
         except tomllib.TOMLDecodeError as error:
             remedy = 'Put text in straight quotation marks, as in period = "week", and give each key once.'
             raise InputError(Problem(f"is not valid TOML: {error}", remedy, file=path.name)) from None

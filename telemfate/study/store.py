@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import shutil
+import mmap
+import os
 import tempfile
-import uuid
 import weakref
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from telemfate.errors import InputError, Problem
 from telemfate.readers import times
 from telemfate.readers.codes import id_number, receiver_key, transmitter_key
 from telemfate.readers.export import Export
@@ -48,7 +48,8 @@ class Store:
         self._most_rows = max(int(memory_mb * 1e6 / WORKING_BYTES_PER_ROW), 1)
         self._leader = _leaders(tags)
         self._held: list[Rows] = []
-        self._spills: list[tuple[Path, np.ndarray]] = []
+        self._spills: list[tuple[slice, np.ndarray]] = []
+        """Where each lies in the scratch file, and its rows in each bucket."""
 
     def __len__(self) -> int:
         return self.rows_per_code.total()
@@ -87,12 +88,11 @@ class Store:
             import pyarrow.parquet
 
             self._spill()
-            for path, _ in list(self._spills):
-                table = pyarrow.parquet.read_table(path)
+            for place, _ in list(self._spills):
+                table = pyarrow.parquet.ParquetFile(self._mapped(place)).read()
                 self._held = [{name: table[name].to_numpy() for name in table.column_names}]
                 self._spill()
                 self._spills.pop(0)
-                path.unlink()
 
     def families(self) -> np.ndarray:
         """For each code, a number that it shares with every code that could be the same fish's."""
@@ -106,12 +106,12 @@ class Store:
         plan = self._plan(at_least)
         part_of_code = plan[self.families() % BUCKETS].astype(np.uint8)
         held_in = [part_of_code[rows["code"]] for rows in self._held]
-        footers = [pyarrow.parquet.read_metadata(path) for path, _ in self._spills]
+        footers = [pyarrow.parquet.read_metadata(self._mapped(place)) for place, _ in self._spills]
         for part in np.unique(plan):
             chosen = (np.flatnonzero(parts == part) for parts in held_in)
             pieces = [{name: column[own] for name, column in rows.items()} for rows, own in zip(self._held, chosen)]
-            for (path, sizes), footer in zip(self._spills, footers):
-                with pyarrow.parquet.ParquetFile(path, metadata=footer) as file:
+            for (place, sizes), footer in zip(self._spills, footers):
+                with pyarrow.parquet.ParquetFile(self._mapped(place), metadata=footer) as file:
                     table = file.read_row_groups(np.flatnonzero(plan[sizes > 0] == part).tolist(), use_threads=False)
                 pieces.append({name: table[name].to_numpy() for name in table.column_names})
             yield _joined(pieces)
@@ -126,25 +126,44 @@ class Store:
         part = (np.cumsum(sizes) - sizes) // max(min(self._most_rows / PARTS_AT_ONCE, len(self) / at_least), 1)
         return np.unique(part, return_inverse=True)[1]
 
-    def _spill(self) -> None:
-        """Write what is held to one file, with a row group for each bucket of tags."""
-        import pyarrow.parquet
+    def _mapped(self, place: slice) -> pa.BufferReader:
+        whole = mmap.mmap(self._scratch.fileno(), 0, access=mmap.ACCESS_READ)
+        return pa.BufferReader(pa.py_buffer(whole)[place])
 
+    def _spill(self) -> None:
+        """Write what is held as Parquet, with a row group for each bucket of tags.
+
+        Every spill goes into one scratch file with no name, which the system removes even if the run is killed.
+        """
         if not self._held:
             return
-        if not self._spills:
-            self._folder = Path(tempfile.mkdtemp(prefix="telemfate-parts-"))
-            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
         rows, self._held = _joined(self._held), []
         bucket = (self.families() % BUCKETS).astype(np.uint8)[rows["code"]]
         order = np.argsort(bucket, kind="stable")
         table = pa.table({name: rows.pop(name)[order] for name in list(rows)})
         sizes = np.bincount(bucket, minlength=BUCKETS)
-        path = self._folder / f"{uuid.uuid4().hex}.parquet"
-        with pyarrow.parquet.ParquetWriter(path, table.schema, use_dictionary=False, write_statistics=False) as writer:
-            for end, size in zip(np.cumsum(sizes)[sizes > 0], sizes[sizes > 0]):
-                writer.write_table(table.slice(end - size, size), row_group_size=size)
-        self._spills.append((path, sizes))
+        try:
+            if not self._spills:
+                self._scratch = tempfile.TemporaryFile()  # noqa: SIM115
+                weakref.finalize(self, self._scratch.close)
+            start = self._scratch.seek(0, os.SEEK_END)
+            self._scratch.write(_as_parquet(table, sizes[sizes > 0]))
+            self._scratch.flush()
+        except OSError as error:
+            message = f"cannot hold the detections that do not fit in memory ({error.strerror})"
+            remedy = "Free some space there, point TMPDIR at a larger disk, or raise compute.memory_mb."
+            raise InputError(Problem(message, remedy, tempfile.gettempdir())) from None
+        self._spills.append((slice(start, self._scratch.tell()), sizes))
+
+
+def _as_parquet(table: pa.Table, sizes: np.ndarray) -> pa.Buffer:
+    import pyarrow.parquet
+
+    sink = pa.BufferOutputStream()
+    with pyarrow.parquet.ParquetWriter(sink, table.schema, use_dictionary=False, write_statistics=False) as writer:
+        for end, size in zip(np.cumsum(sizes), sizes):
+            writer.write_table(table.slice(end - size, size), row_group_size=size)
+    return sink.getvalue()
 
 
 def _words(column: pd.Series) -> pd.Index:

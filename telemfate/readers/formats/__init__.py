@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -43,7 +44,8 @@ def table(sheet: Sheet, **columns: Any) -> pd.DataFrame:
 def joined(first: pd.Categorical, second: pd.Categorical, mark: str = "-") -> pd.Categorical:
     """``first-second``, or whichever is there: a code space and an ID, or an array and a station number."""
     codes, pairs = pd.factorize((first.codes.astype(np.int64) + 1) << 32 | (second.codes.astype(np.int64) + 1))
-    heads, tails = ["", *first.categories], ["", *second.categories]
+    heads = ["", *first.categories]
+    tails = ["", *(re.sub(r"^(\d+)[.,]0+$", r"\1", word) for word in second.categories)]  # as pandas saves IDs
 
     def join(head: str, tail: str) -> str | None:
         return f"{head}{mark}{tail}" if head and tail and not tail.startswith(head + mark) else tail or None
