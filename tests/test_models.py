@@ -80,12 +80,21 @@ def test_the_default_invents_no_mortality_and_keeps_a_kill():
     codes = np.ones((60, 25), int)
     quiet = telemfate.fit(table(codes))
     assert total(quiet, "M")["mean"] < 0.03 and "E" not in set(quiet.rates.parameter)
+    assert any(f"{3 / (60 * 24):.2g} a period" in str(warning) for warning in quiet.warnings)
     published = telemfate.fit(table(codes), preset="ellis2014")
     assert total(published, "M")["mean"] == approx(0.4, abs=0.05)
     assert {errors.MostlyPriorWarning, errors.ConfoundedWarning} <= kinds(published)
     codes[:20, 12], codes[:20, 13:] = 2, 0
     weekly = rate(telemfate.fit(table(codes)), "M")
     assert 0.3 < weekly.estimate[11] < 0.5 and weekly["mean"].drop(11).sum() < 0.08
+
+
+@pytest.mark.parametrize("deaths", [1, 2, 5])
+def test_the_estimate_of_a_rare_rate_is_the_observed_rate(deaths):
+    codes = np.ones((60, 25), int)
+    codes[:deaths, 12], codes[:deaths, 13:] = 2, 0
+    fit = telemfate.fit(table(codes), draws=5000, **CONSTANT | {"E": None})
+    assert rate(fit, "M").estimate[0] == approx(deaths / (60 * 24 - 12.5 * deaths), rel=0.06)
 
 
 def test_known_fate_spot(shared):

@@ -168,7 +168,8 @@ def review(telemetry: Telemetry, solution: Solution, findings: Findings) -> None
     unseen = "F" if model.unseen_loss == "fishing" else "M"
     exposure = telemetry.exposure.sum(axis=0)[:-1]
     for name in (name for name in "FME" if len(solution.rows("rates", name))):
-        seen = _events(telemetry, name) / ((model.reporting_rate or 1) if name == "F" != unseen else 1)
+        shown = (model.reporting_rate or 1) if name == "F" != unseen else 1
+        seen = _events(telemetry, name) / shown
         implied = np.nansum(table["mean"].to_numpy()[solution.rows("rates", name)] * exposure)
         if model.method == "bayes" and implied > 2 * seen + 2:
             findings.warn(
@@ -179,7 +180,8 @@ def review(telemetry: Telemetry, solution: Solution, findings: Findings) -> None
             )
         elif model.method == "bayes" and seen < 0.5:
             findings.warn(
-                f"No {NAMES[name]} was seen, so the estimate of {name} is mostly prior. Quote its upper limit.",
+                f"No {NAMES[name]} was seen, so the estimate of {name} is mostly prior and its interval is "
+                f"narrow. Quote this limit instead: {3 / shown / exposure.sum():.2g} a period, three events' worth.",
                 MostlyPriorWarning,
             )
     by_period = [name for name in (unseen, "p") if getattr(model, name) == "period" and name in telemetry.rates]

@@ -15,8 +15,8 @@ from telemfate.models import _density as d
 from telemfate.models.formulas import design_matrix
 from telemfate.models.likelihoods import Likelihood
 
-JEFFREYS = (0.5, 1.0)
-"""The gamma prior of a base rate: worth half an event and one fish-period."""
+NEUTRAL = (1 / 3, 1.0)
+"""The gamma prior of a base rate: worth a third of an event, which puts the median at the observed rate."""
 SPREAD_PRIOR = (np.log(0.35), 0.7)
 """Normal prior of the log scale of period effects."""
 SLOPE_SD = 3.0
@@ -96,7 +96,7 @@ class Structure:
         if self.priors == "friedl2013":
             return self._free(d.EXP, np.log(guess), d.LOG_GAMMA, 0.01, 0.01)
         if alone and self.priors is None:
-            return self._free(d.EXP, np.log(guess), d.LOG_GAMMA, *JEFFREYS)
+            return self._free(d.EXP, np.log(guess), d.LOG_GAMMA, *NEUTRAL)
         return self._free(d.LOG_UNIFORM, _logit((np.log(guess) - d.LOG_LOW) / (d.LOG_HIGH - d.LOG_LOW)), d.LOGISTIC)
 
     def amounts(self, guess: Any, log_sd: float = 5.0) -> np.ndarray:
@@ -130,7 +130,7 @@ class Structure:
         _, first, index = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         to_own_units = _standardiser(name, formula.matrix, formula.names, trials)
         vague = self.priors == "ellis_temperature"
-        base = (d.NORMAL, 0, 100) if vague else (d.LOGISTIC,) if logistic else (d.LOG_GAMMA, *JEFFREYS)
+        base = (d.NORMAL, 0, 100) if vague else (d.LOGISTIC,) if logistic else (d.LOG_GAMMA, *NEUTRAL)
         columns = self._parameters(scaled(np.clip(overall, 1e-5, 0.98)), *base)
         columns = np.append(
             columns, self._parameters(np.zeros(len(formula.names) - 1), d.NORMAL, 0, 100 if vague else SLOPE_SD)

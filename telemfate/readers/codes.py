@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 CODE_SPACES = {"R64K": "A69-1303", "S256": "A69-1105", "R04K": "A69-1206", "R256": "A69-1008"}
 
 
+@lru_cache(maxsize=100_000)
 def transmitter_key(code: str) -> str:
     """One spelling for each transmitter: ``r64k-04451`` is ``A69-1303-4451``."""
     code = re.sub(r"(^|-)(\d+)[.,]0+$", r"\1\2", code.strip().upper().replace("–", "-"))
@@ -17,6 +19,7 @@ def transmitter_key(code: str) -> str:
     return f"{CODE_SPACES.get(space, space)}-{parts[2]}" if space else parts[2]
 
 
+@lru_cache(maxsize=100_000)
 def id_number(key: str) -> str:
     """A transmitter's ID without its code space."""
     parts = re.fullmatch(r"[AHR]\d+-\d+-(\d+)", key)
