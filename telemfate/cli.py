@@ -27,7 +27,7 @@ Set = Annotated[
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")]
 OutTable = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the table, as CSV.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
-DateOrder = Annotated[str | None, typer.Option(metavar="dmy|mdy", help="For dates such as 03/04/2021.")]
+DateOrder = Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates such as 03/04/2021.")]
 Covariates = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A row for each period, with columns for formulas.")
 ]

@@ -274,3 +274,32 @@ def test_a_boat_log_saved_by_pandas_keeps_its_codes(tmp_path, separator):
     (tmp_path / log.name).write_text(again)
     saved, clean = (telemfate.read(path, timezone="UTC").drop(columns="file") for path in (tmp_path / log.name, log))
     pd.testing.assert_frame_equal(saved, clean)
+
+
+@pytest.mark.parametrize("header", ['"Date Time, GMT+00:00"', "Date Time", "Date;Time", 'Date;"Time, GMT+00:00"'])
+@pytest.mark.parametrize("spelling", ["%y.%m.%d", "%y/%m/%d", "%d.%m.%y", "%m/%d/%y", "%d/%m/%y"])
+def test_a_logger_settles_its_own_date_order(read, header, spelling):
+    times = pd.date_range("2021-04-08 23:00", periods=9, freq="6h", tz="UTC")
+    rows = times.strftime(spelling + (";" if ";" in header else " ") + "%H:%M:%S;18.5;")
+    text = "\n".join([f"{header};Temp (°C);Host Connected", *rows])
+    assert read(text, timezone="UTC").time.tolist() == times.tolist()
+
+
+def test_a_two_digit_year_in_front_is_never_guessed(read):
+    with pytest.raises(telemfate.InputError, match="year first or last"):
+        read(dated("%y.%m.%d %H:%M:%S"))
+    pd.testing.assert_frame_equal(read(dated("%y.%m.%d %H:%M:%S"), date_order="ymd"), read(VUE))
+
+
+def test_a_zones_abbreviation_is_named_as_the_fault(read):
+    with pytest.raises(telemfate.InputError, match="abbreviation"):
+        read(dated("%Y-%m-%d %H:%M:%S EST"))
+
+
+def test_thelma_with_dashes_for_no_reading(read):
+    rows = read(
+        "Date and Time (UTC+01:00), TBR Serial Number, CodeType, Id, Data\n"
+        "15/04/2018 23:02:50.443,000123,R64K,41,-\n15/04/2018 23:03:45.756,000123,S256,42,17\n"
+    )
+    assert rows.time[0] == pd.Timestamp("2018-04-15 22:02:50.443Z")
+    assert rows.sensor_value.fillna(-1).tolist() == [-1, 17]

@@ -183,6 +183,8 @@ class Sheet:
         sound = pc.match_substring_regex(text, NUMBER)
         values = np.array(pc.if_else(sound, text, None).cast(pa.float64()).fill_null(np.nan))
         blank = np.asarray(cells.is_null())
+        if not (required or whole):  # a dash is no reading, but among counts it may be a spreadsheet's zero
+            blank = blank | np.asarray(pc.equal(cells, "-").fill_null(False))
         self.complain(~np.isfinite(values) & ~blank, names, "is not a number", "Write a plain number, with no unit.")
         if required:
             self._insist(blank, names)
@@ -239,7 +241,11 @@ class Sheet:
         bad = (local < EARLIEST) | (local > LATEST)
         if bad.any():
             blank = self.blank(*names)
-            self.complain(bad & ~blank, names, "is not a date and time", "Write it like 2021-06-30 14:05:00.")
+            lettered = np.asarray(pc.match_substring_regex(self.cells(*names), r":\d\d [A-Z]{3,5}$").fill_null(False))
+            remedy = "Such letters mean different zones in different countries. Write the offset, as in 14:05:00-05:00."
+            self.complain(bad & lettered, names, "ends in a zone's abbreviation", remedy)
+            remedy = "Write it like 2021-06-30 14:05:00."
+            self.complain(bad & ~blank & ~lettered, names, "is not a date and time", remedy)
             if required:
                 self._insist(blank, names)
         if clock and self.header.any(*clock):
@@ -252,7 +258,26 @@ class Sheet:
         return times.stamps(np.where(utc == times.MISSING, utc, utc + shift) if shift else utc)
 
     def _settle_order(self, written: times.Written, names: Sequence[str], logged: bool) -> np.ndarray:
-        """Day first or month first, once for the whole file."""
+        """The dates in the order that they were written in. A year-first reading is a rival if it is far tighter."""
+        rival, order = written.year_first, self.options.date_order
+        if rival is not None and order == "ymd":
+            return rival
+        usual = self._day_or_month_first(written, names, logged)
+        dated = usual != times.MISSING
+        if rival is None or order or not dated.any() or (rival[dated] == times.MISSING).any():
+            return usual
+        tight, loose = np.ptp(rival[dated]), np.ptp(usual[dated])
+        if logged and tight == loose and (rival != usual).any():
+            self.findings.warn(
+                f'{self.name} covers one day. If its dates begin with the year, set date_order to "ymd".'
+            )
+        if 5 * tight < loose and not logged:
+            remedy = 'Set date_order to "ymd", "dmy" or "mdy" (in study.toml, or --date-order), or write 2021-06-30.'
+            self.complain(np.arange(len(self)) == dated.argmax(), names, "could have the year first or last", remedy)
+        return rival if 5 * tight < loose else usual
+
+    def _day_or_month_first(self, written: times.Written, names: Sequence[str], logged: bool) -> np.ndarray:
+        """Settled once for the whole file."""
         differ = written.month_first != written.day_first
         if differ.any() and self._day_first is None:
             self._day_first = self._find_order(written, logged)
@@ -263,7 +288,7 @@ class Sheet:
         return written.day_first if self._day_first else written.month_first
 
     def _find_order(self, written: times.Written, logged: bool) -> bool | None:
-        if self.options.date_order:
+        if self.options.date_order in ("dmy", "mdy"):
             return self.options.date_order == "dmy"
         dated = [
             c for c in self.columns if pc.any(pc.match_substring_regex(c[:200], r"^ ?\d\d?[-/.]\d\d?[-/.]\d\d")).as_py()

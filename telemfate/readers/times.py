@@ -52,6 +52,8 @@ class Written:
     zoned: np.ndarray | bool = False
     """The value carried its own offset, and is already UTC."""
     dotted: bool = False
+    year_first: np.ndarray | None = None
+    """Only where the dates are three pairs of digits, as 21.04.08 is."""
 
 
 def parse_iso(text: pa.Array) -> Written | None:
@@ -82,6 +84,8 @@ def parse(text: pa.Array) -> Written:
     seconds = np.where(day_number, np.round((number - SPREADSHEET_EPOCH_DAYS) * 86_400), number)
     counted = day_number | unix
     written.month_first[counted] = written.day_first[counted] = np.round(seconds[counted] * SECOND).astype(np.int64)
+    if written.year_first is not None:
+        written.year_first[counted] = written.day_first[counted]
     written.zoned = written.zoned | unix
     return written
 
@@ -123,11 +127,15 @@ def _spelled(text: pa.Array) -> Written:
     month = np.where(name_first > 0, name_first, np.where(name_second > 0, name_second, b))
     day = np.where(year_first, c, np.where(name_first > 0, b, a))
     zoned = flag(pc.or_(pc.not_equal(part("utc"), ""), pc.not_equal(part("sign"), "")))
+    day_first = _assemble(year, month, day, clock, sound)
+    pairs = ~settled & (flag(pc.utf8_length(part("a"))) == 2) & (flag(pc.utf8_length(part("c"))) == 2)
+    all_pairs = pairs.any() and (pairs | settled | (a == 0)).all()
     return Written(
         _assemble(year, np.where(settled, month, a), np.where(settled, day, b), clock, sound),
-        _assemble(year, month, day, clock, sound),
+        day_first,
         zoned,
         dotted=bool((flag(pc.equal(part("mark"), ".")) & ~settled).any()),
+        year_first=np.where(pairs, _assemble(a + 2000, b, c, clock, sound), day_first) if all_pairs else None,
     )
 
 

@@ -217,7 +217,7 @@ class FileSettings(Section):
     """The zone that this file's clock kept, whatever its format or header says."""
     clock_offset_s: Annotated[Number, Field(ge=-3e9, le=3e9)] = 0
     """Seconds to add to every time in the file."""
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """As the study's, for this file."""
     encoding: Encoding | None = None
     """As the study's, for this file."""
@@ -234,8 +234,8 @@ class Settings(Section):
     """First day of the first period. Unset: the day of the first release."""
     end: Day | None = None
     """Last day, inclusive. Unset: the last day on which anyone listened."""
-    date_order: Literal["dmy", "mdy"] | None = None
-    """For files in which no date shows whether the day or the month comes first."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """For files in which no date shows whether the day, the month or a two-digit year comes first."""
     encoding: Encoding | None = None
     """Of text files that are neither UTF-8 nor marked. Unset: Windows-1252, with a warning."""
     gates: Names = []

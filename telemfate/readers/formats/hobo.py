@@ -11,6 +11,8 @@ from telemfate.readers.formats import Format, table
 from telemfate.readers.sheet import Header, Sheet
 
 STAMP = r"^date[ -]time( ?[,-] ?gmt| \([a-z]{3,5}(/[a-z]{3,5})?\))"
+CLOCK = r"^time ?[,-] ?gmt"
+LOGGER = r"lgr s/n|coupler|host connected|end of file|\) c:\d"
 TEMPERATURE = r"^(?!.*dew).*temp.*?[°*º(] ?([CF])\b"
 SHIFTING = {
     "NST": "America/St_Johns",
@@ -38,16 +40,29 @@ def _zone(name: str) -> str | None:
 
 
 def read(sheet: Sheet) -> pd.DataFrame:
-    stamp, column = str(sheet.header.matching(STAMP)), str(sheet.header.matching(TEMPERATURE))
+    stamp, column = sheet.header.matching(STAMP), str(sheet.header.matching(TEMPERATURE))
     sheet.drop(sheet.blank(column), "logger event with no reading")
     degrees = sheet.number(column)
     if re.findall(TEMPERATURE, column, re.IGNORECASE)[0].upper() == "F":
         degrees = np.round((degrees - 32) / 1.8, 3)
-    return table(sheet, time=sheet.time(stamp, zone=_zone(stamp), logged=True), temperature_c=degrees)
+    if stamp:
+        time = sheet.time(stamp, zone=_zone(stamp), logged=True)
+    elif sheet.header.any("date time"):
+        time = sheet.time("date time", logged=True)
+    else:
+        time = sheet.time("date", clock=[sheet.header.matching(CLOCK) or "time"], logged=True, zone=_clock_zone(sheet))
+    return table(sheet, time=time, temperature_c=degrees)
+
+
+def _clock_zone(sheet: Sheet) -> str | None:
+    stated = re.search(r"GMT ?[+-]\d\d:\d\d", sheet.header.matching(CLOCK) or "", re.IGNORECASE)
+    return stated[0] if stated else None
 
 
 def _recognise(header: Header) -> bool:
-    return bool(header.matching(STAMP) and header.matching(TEMPERATURE))
+    unzoned = header.matching(LOGGER) and (header.any("date time") or header.all("date", "time"))
+    split = header.any("date") and header.matching(CLOCK)
+    return bool((header.matching(STAMP) or split or unzoned) and header.matching(TEMPERATURE))
 
 
 FORMATS = [Format("hobo", "temperature", _recognise, read, ragged=True)]
