@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from telemfate.errors import InputError, Problem, suggest
 from telemfate.report import fish, places, rates
+from telemfate.report.portraits import Portraits
 
 if TYPE_CHECKING:
     from telemfate.output.results import Results
@@ -92,12 +93,12 @@ def plot_exit_speeds(results: Results) -> Any:
 
 def plot_fish(results: Results, fish_id: str) -> Any:
     """One tag's position along the water, speed, stations and sensor values, with its fate marked."""
-    return _figure(fish.Portraits(results).timeline(_number_of(results, fish_id)), "a fish that was heard")
+    return _figure(Portraits(results).timeline(_number_of(results, fish_id)), "a fish that was heard")
 
 
 def plot_track(results: Results, fish_id: str) -> Any:
     """One tag's track on the map."""
-    track, base = fish.Portraits(results).track(_number_of(results, fish_id)), places.base_map(results)
+    track, base = Portraits(results).track(_number_of(results, fish_id)), places.base_map(results)
     return _figure(base and base | {"data": base["data"] + track}, "coordinates")
 
 

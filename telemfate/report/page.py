@@ -16,6 +16,7 @@ from telemfate import __version__
 from telemfate.errors import FewAtRiskWarning, RuleOffWarning
 from telemfate.output.tables import iso
 from telemfate.report import fish, places, rates, style, words
+from telemfate.report.portraits import Portraits
 
 if TYPE_CHECKING:
     from telemfate.output.results import Results
@@ -74,7 +75,7 @@ def _review_data(results: Results) -> dict[str, Any]:
 
 def write_report(results: Results, path: Path) -> None:
     study, fates, periods = results.study, results.fates, results.study.periods.table()
-    portraits = fish.Portraits(results, max(POINTS // len(fates), 60))
+    portraits = Portraits(results, max(POINTS // len(fates), 60))
     counts = fates.groupby("fate").agg(
         fish=("fate", "size"), included=("included", "sum"), review=("needs_review", "sum")
     )
