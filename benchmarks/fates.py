@@ -1,6 +1,6 @@
 """How often fates are right, pooled over fresh simulated studies of each design.
 
-    python benchmarks/fates.py [--studies 20] [--first-seed 1000] [STUDY ...]
+    python benchmarks/fates.py [--studies 20] [--first-seed 2000] [STUDY ...]
 
 Only fish that got through probation count. Fates are compared in the four classes that the rates tell apart. A rate's
 ratio is the events that its estimates imply at the true time at risk, over the true events.
@@ -68,7 +68,7 @@ def main():
         "folders", nargs="*", type=Path, help="score these studies, which have a truth/ folder, instead"
     )
     parser.add_argument("--studies", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     given = parser.parse_args()
     scores = {folder.name: [score(folder)] for folder in given.folders}
     for design in () if scores else ("winter", "spring", "gate_only"):

@@ -1,9 +1,9 @@
 """Each stage and the whole process, beside the pyarrow floor, plain pandas and resonATe.
 
-    python benchmarks/speed.py [STUDY] [--resonate PYTHON] [--scale 10 43]
+    python benchmarks/speed.py [STUDY] [--resonate PYTHON] [--scale 10 57]
 
 With no STUDY, a simulated winter study. ``--resonate`` names a Python that has resonATe and pandas 2. ``--scale`` also
-runs simulated studies with so many times the fish; 43 makes about 100 million detections and needs 10 GB of disk.
+runs simulated studies with so many times the fish; 57 makes about 100 million detections and needs 10 GB of disk.
 """
 
 import argparse
