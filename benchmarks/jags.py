@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import machine
 
 import telemfate
 from telemfate.models.sampling import sample, summarise
@@ -79,6 +80,7 @@ def main():
     parser.add_argument("histories", type=Path)
     parser.add_argument("--draws", type=int, default=25_000)
     given = parser.parse_args()
+    print(machine())
     codes = pd.read_csv(given.histories).iloc[:, 1:].to_numpy()
     for preset in PRIORS:
         posterior = telemfate.fit(given.histories, preset=preset, draws=10)._parts.posterior  # also compiles

@@ -39,7 +39,7 @@ def sample(posterior: Posterior, draws: int, chains: int, seed: int) -> Sample:
                 "Lower model.draws, or use longer periods.",
             )
         )
-    size, target = len(posterior.start), 0.83 if posterior.structure.hierarchical else 0.7
+    size, target = len(posterior.start), 0.83 if posterior.structure.hierarchical else 0.6
     streams = [np.random.default_rng([seed, chain]) for chain in range(chains)]
 
     def run(starts: Any, warp: np.ndarray, target: float, out: np.ndarray) -> tuple[int, ...]:
