@@ -15,7 +15,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
-    """Compile with a cache beside the source or, failing that, in the user's cache folder."""
+    """Compile with a cache beside the source or, failing that, in the user's cache folder.
+
+    No kernel uses fastmath: with it, freshly compiled and cached code round differently, and draws are not repeatable.
+    """
     try:
         return compiler(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # neither place can be written to
@@ -27,19 +30,15 @@ def kernel(function: Function) -> Function:
     return cast(Function, cached(numba.njit, function, nogil=True))
 
 
-ARITHMETIC: dict[str, Any] = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}}
-"""Lets sums be taken in any order. NaN and infinity keep their meaning."""
-
-
 def lean(function: Function) -> Function:
     """A kernel for the innermost loops of the models. It may allocate nothing, and so counts no references."""
-    return cast(Function, cached(numba.njit, function, nogil=True, _nrt=False, **ARITHMETIC))
+    return cast(Function, cached(numba.njit, function, nogil=True, _nrt=False))
 
 
 def arithmetic(function: Function) -> Function:
     """A helper of lean kernels, compiled into its callers."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", **options, **ARITHMETIC)(function))
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def over_fish(scan: Callable[..., Any], offsets: np.ndarray, *columns: Any) -> list[Any]:

@@ -28,7 +28,7 @@ def test_simulated_studies(shared, tmp_path, name, right):
     assert score["right"] >= right * score["fish"]
     assert (tmp_path / "report.html").stat().st_size < 15e6
     for implied, true in (score[rate] for rate in "FME"):
-        assert abs(implied - true) <= max(0.2 * true, 2)
+        assert abs(implied - true) <= (0.2 * true if true >= 10 else true**0.5)  # under ten events, one Poisson SD
     if name == "gate_only":
         assert score["wrong_and_to_review"] >= 0.7 * len(score["wrong"])
     else:

@@ -304,3 +304,18 @@ def test_parts_leave_nothing_on_disk_and_a_full_one_is_explained(example, tmp_pa
     monkeypatch.setattr("tempfile.TemporaryFile", full)
     with pytest.raises(telemfate.InputError, match=r"No space left.*TMPDIR"):
         telemfate.load_study(example, settings={"compute.memory_mb": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("settings", "warning"), [({"model.period": "quarter"}, "far too low"), ({"model.method": "ml"}, "no upper limit")]
+)
+def test_fits_that_the_data_cannot_support_say_so(example, example_results, settings, warning):
+    assert warning in str(telemfate.run(example, write=False, settings=QUICK | settings).warnings)
+    assert warning not in str(example_results.warnings)
+
+
+def test_friedls_prior_does_not_explain_doubtful_deaths_away(example):
+    results = telemfate.run(example, write=False, settings={"model.period": "day", "model.preset": "friedl2013"})
+    deaths = ((results.fates.fate == "natural_death") & results.fates.included).sum()
+    daily = results.rates.query("parameter == 'M'")["mean"].iloc[0]
+    assert daily == approx(deaths / results.fates.days_at_risk.sum(), rel=0.15)

@@ -279,3 +279,29 @@ def test_a_damaged_study_gives_fates_or_a_clear_error(tmp_path_factory, name, da
 def test_settings_pasted_from_a_web_page(example):
     (example / "study.toml").write_text('timezone\xa0=\xa0"UTC"\n[rules]\nprobation_days =\xa03\n', "utf-8")
     assert telemfate.load_study(example).settings.rules.probation_days == 3
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        (cell(3, "release_time", "2022-04-03 12:00"), "long after their stated life.*F004"),
+        (cell(3, "tag_life_days", "12"), r"F004 \(\d+ days, not 12\)"),
+        (cell(2, "transmitter", "A69-1303-10070"), "F003.*A69-1303-10007 was heard"),
+    ],
+)
+def test_typing_slips_in_the_tags_are_noticed(example, change, warning):
+    edit(example / "tags.csv", change)
+    with pytest.warns(telemfate.errors.TelemfateWarning, match=warning):
+        telemfate.run(example, write=False, settings={"model.draws": 50})
+
+
+@pytest.mark.parametrize("name", ["recapture.csv", "recaptures (1).csv"])
+def test_a_misnamed_sheet_is_mentioned(example, name):
+    (example / "recaptures.csv").rename(example / name)
+    assert any("name it recaptures.csv" in str(warning) for warning in telemfate.load_study(example).warnings)
+
+
+def test_an_override_dated_after_the_study_is_flagged(example):
+    (example / "overrides.csv").write_text("fish_id,fate,fate_time\nF003,harvested,2024-05-29\n")
+    fish = telemfate.run(example, write=False, settings={"model.draws": 50}).fates.set_index("fish_id").loc["F003"]
+    assert fish.needs_review and "no rate counts it" in fish.evidence

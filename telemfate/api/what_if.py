@@ -63,6 +63,9 @@ def sensitivity(
         for key, values in (vary or _usual_moves(study, movement)).items()
         for value in values
     ]
+    for key in (key for key, _ in trials if "." in key):
+        remedy = "Only keys of [rules] can. For another, run the study once for each value, with --set."
+        raise InputError(Problem("cannot be varied here", remedy, value=key))
     variants = [study, *(study.with_rules(**{key: value}) for key, value in trials)]
 
     def tasks() -> Iterator[tuple[Study, Movement]]:

@@ -11,6 +11,7 @@ from telemfate.detections.clean import Tally
 from telemfate.errors import Findings, listing
 from telemfate.readers.codes import id_number
 from telemfate.study.load import Study
+from telemfate.study.periods import to_days
 from telemfate.study.tags import all_codes
 
 NOTABLE_SHARE = 0.01
@@ -61,4 +62,37 @@ def review_ledger(study: Study, tally: Tally, rows_per_fish: np.ndarray, finding
         findings.warn(
             f"These fish were never heard, but their ID was, in another code space: {listing(near_misses)}. "
             "Check their codes."
+        )
+    claimed = {id_number(code) for own in all_codes(study.tags) for code in own}
+    unclaimed = [
+        code for n, code in enumerate(codes) if store.rows_per_code[n] > 100 and id_number(code) not in claimed
+    ]
+    slips = [
+        f"{fish_id} ({code} is listed, {other} was heard)"
+        for fish_id, own, rows in zip(study.tags.fish_id, all_codes(study.tags), rows_per_fish)
+        for code in (() if rows else own)
+        for other in unclaimed
+        if _one_slip_apart(id_number(code), id_number(other))
+    ]
+    if slips:
+        findings.warn(
+            f"These fish were never heard, but a like code that is nobody's often was: {listing(slips)}. "
+            "Check for a typing slip."
+        )
+
+
+def _one_slip_apart(first: str, second: str) -> bool:
+    """One wrong digit, or two swapped."""
+    wrong = [(a, b) for a, b in zip(first, second) if a != b]
+    return len(first) == len(second) and (len(wrong) == 1 or (len(wrong) == 2 and wrong[0] == wrong[1][::-1]))
+
+
+def review_tag_lives(study: Study, last_heard: np.ndarray, findings: Findings) -> None:
+    """Tags outlast their stated life a little. Far more than that is a slip, which would censor live fish early."""
+    days, life = last_heard - to_days(study.tags.release_time), study.tags.tag_life_days.to_numpy(float)
+    if len(long := np.flatnonzero(days > 1.5 * life + 7)):
+        cases = (f"{study.tags.fish_id.iloc[n]} ({days[n]:.0f} days, not {life[n]:g})" for n in long)
+        findings.warn(
+            f"These tags were heard long after their stated life, at which their fish are censored: {listing(cases)}. "
+            "Check release_time and tag_life_days."
         )

@@ -146,6 +146,8 @@ def _contradiction(call: Claim, record: Record, baseline: Baseline) -> str:
             return f"it was reported kept on {record.date(report.time)}"
         if report.outcome == "released" and call.fate not in (*CENSORED, "emigrated") and report.time > after:
             return f"it was caught alive on {record.date(report.time)}"
+    if call.fate not in (*CENSORED, "never_heard") and call.time > record.end + 1:
+        return f"its date is after the fish was last followed, on {record.date(record.end)}, so no rate counts it"
     if call.fate == "never_heard" and not record.never_heard:
         return f"it was heard, last on {record.date(record.last_heard)}"
     if call.fate in ("harvested", "vanished", "tag_expired") and record.last_heard > after and call.time < record.end:

@@ -30,6 +30,9 @@ from telemfate.study.settings import Model
 
 PERIOD_COLUMNS = ["period", "period_start", "period_end", "days"]
 NAMES = {"F": "harvest or loss", "M": "natural death", "E": "emigration"}
+FEW_PERIODS = 4
+UNBOUNDED = 20
+"""A rate per period that no fish would survive."""
 
 
 @dataclass(frozen=True)
@@ -184,6 +187,22 @@ def review(telemetry: Telemetry, solution: Solution, findings: Findings) -> None
                 f"narrow. Quote this limit instead: {3 / shown / exposure.sum():.2g} a period, three events' worth.",
                 MostlyPriorWarning,
             )
+    if telemetry.histories.from_study and len(periods) < FEW_PERIODS and model.likelihood != "known_fate":
+        findings.warn(
+            f"With {len(periods)} period{'s' * (len(periods) > 1)}, a fish that was lost can hardly be told from one "
+            f"that was missed, so {unseen} may be far too low. Make model.period short enough to give {FEW_PERIODS} "
+            "or more.",
+            ConfoundedWarning,
+        )
+    rates = table[(table.table == "rates") & table.parameter.isin(list("FME"))]
+    if model.method == "ml" and (rates.upper > UNBOUNDED).any():
+        findings.warn(
+            "The data set no upper limit to the rates of period "
+            f"{listing(rates.period[rates.upper > UNBOUNDED].unique())}, "
+            "as when every fish left may have been lost in it. Totals that include it cannot be trusted. End the study "
+            'sooner, make the rates "constant", or use method = "bayes".',
+            ConfoundedWarning,
+        )
     by_period = [name for name in (unseen, "p") if getattr(model, name) == "period" and name in telemetry.rates]
     if len(by_period) == 2 and model.likelihood != "known_fate":
         findings.warn(

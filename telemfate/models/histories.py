@@ -122,6 +122,12 @@ class Histories:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
         return replace(self, **{name: array[keep] for name, array in arrays.items() if isinstance(array, np.ndarray)})
 
+    def calls_only(self) -> Histories:
+        """With each fish's most probable fate taken as certain."""
+        calls, kept = ~self.options.fish.duplicated().to_numpy(), self.rows(self.called)
+        options = self.options[calls].assign(probability=1.0).reset_index(drop=True)
+        return replace(kept, option=(np.cumsum(calls) - 1)[kept.option], options=options)
+
     def without_exit(self, code: int, *, censor: bool) -> Histories:
         """As if that exit could not be seen: the fish is censored when last alive, or goes undetected to its end."""
         rows, alive = self.last_code()[1] == code, self.last_alive()

@@ -121,7 +121,7 @@ class Structure:
             return (self.shares(each) if share else self.rates(each, alone=False))[period]
         formula = design_matrix(name, "~ hierarchical" if spec == "hierarchical" else spec, cells)
         if formula.hierarchical and self.method == "ml":
-            remedy = 'Use "period", "constant" or a formula, or set method = "bayes".'
+            remedy = 'Use "period", "constant" or a formula, or fit it alone with method = "bayes" (compare cannot).'
             raise InputError(Problem(f"model.{name} is hierarchical, which maximum likelihood cannot fit", remedy))
         logistic = share or (self.priors == "ellis_temperature" and name == "M")
         link = d.SHARE if logistic else d.CAPPED if formula.hierarchical else d.EXP

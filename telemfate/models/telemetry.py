@@ -102,6 +102,8 @@ class Telemetry:
         model = self.model
         if model.preset in ("ellis_temperature", "friedl2013") and h.from_study and h.nominal_days != 1:
             raise InputError(Problem(f"model.preset = {model.preset!r} is a daily model", 'Set model.period = "day".'))
+        if model.preset == "friedl2013":  # its prior is so keen on zero that it would explain away every doubtful death
+            h = h.calls_only()
         if model.likelihood == "known_fate":
             if model.preset == "ellis_temperature":
                 h = h.without_exit(codes.EMIGRATED, censor=True)

@@ -11,7 +11,7 @@ import numpy as np
 from telemfate.cluster import Cluster
 from telemfate.compiled import collect, offsets_of
 from telemfate.detections.clean import Detections, Lookups, Tally, clean, mean_delays_s
-from telemfate.detections.ledger import make_ledger, review_ledger
+from telemfate.detections.ledger import make_ledger, review_ledger, review_tag_lives
 from telemfate.errors import Findings, TelemfateWarning
 from telemfate.movement import _kernels as kernels
 from telemfate.movement.sensors import Sensors, hourly_readings
@@ -118,6 +118,7 @@ def summarise_movement(study: Study, *, scheduler: str | None = None) -> Movemen
     findings.raise_problems()
     unheard = Trace._make(table[:0].copy() for table in part)
     every = [traces.get(fish, unheard) for fish in range(len(used))]
+    review_tag_lives(study, np.array([trace.hearings["last"].max(initial=-np.inf) for trace in every]), findings)
     return Movement(every, gates, make_ledger(study, tally, int(used.sum())), findings.warnings)
 
 

@@ -49,6 +49,8 @@ def life_history_m(
     growth = (length_cm, linf_cm, k_per_year)
     if 0 < growth.count(None) < 3:
         raise InputError(Problem("Gislason's M needs length_cm, linf_cm and k_per_year", "Give all three, or none."))
+    if length_cm and linf_cm and length_cm > 2 * linf_cm:
+        raise InputError(Problem("length_cm is far above linf_cm", "Give both in centimetres.", value=length_cm))
     methods: dict[str, Any] = {
         "Hoenig": (hoenig, max_age_years),
         "Lorenzen": (lorenzen, weight_g),

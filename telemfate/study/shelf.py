@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import difflib
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -132,10 +133,20 @@ class Shelf:
         pa.default_memory_pool().release_unused()
         if self.settings.compute.cache:
             cache.prune()
+        self._warn_of_misnamed()
         for pattern in self.settings.files:
             if not any(matches(name, pattern) for name in self.paths):
                 remedy = "Correct the pattern: it may be a file's name or its path in the study, with * for any text."
                 self.findings.problem("under [files] matches no file", remedy, file="study.toml", value=pattern)
+
+    def _warn_of_misnamed(self) -> None:
+        """As 'overrides (1).csv', which is what a browser calls a second download."""
+        names = [*SHEETS, *LOOSE]
+        for path in self._others():
+            stem = path.name.lower().partition(".")[0]
+            like = [name for name in names if stem.startswith(name)] or difflib.get_close_matches(stem, names, 1, 0.8)
+            if like and path.parent == self.folder and path not in self.named(like[0]):
+                self.findings.warn(f"{path.name} was not read. If it should be, name it {like[0]}{path.suffix}.")
 
     def _others(self) -> list[Path]:
         paths = [path for path in self._top if path.is_file()] + self.below("metadata")

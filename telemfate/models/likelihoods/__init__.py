@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from telemfate.compiled import ARITHMETIC, arithmetic, cached
+from telemfate.compiled import arithmetic, cached
 
 POINTER = numba.types.CPointer(numba.float64)
 SIGNATURE = numba.float64(POINTER, POINTER, POINTER, POINTER)
@@ -39,7 +39,7 @@ class Likelihood:
 @cache
 def _compiled(function: Callable[..., float]) -> Any:
     """Called by address, so that the sampler is compiled once for all models."""
-    return cached(partial(numba.cfunc, SIGNATURE), function, **ARITHMETIC)
+    return cached(partial(numba.cfunc, SIGNATURE), function)
 
 
 def pack(*tables: Any) -> np.ndarray:
