@@ -56,12 +56,12 @@ def test_presets_match_jags(shared, preset, name):
 def test_the_sampler_recovers_an_exact_posterior():
     codes = np.array([[1, 1, 1]] * 30 + [[1, 2, 0]] * 2)
     found = rate(
-        telemfate.fit(table(codes), likelihood="known_fate", unseen_loss="unknown", M="constant", draws=10_000), "Z"
+        telemfate.fit(table(codes), likelihood="known_fate", unseen_loss="unknown", M="constant", draws=200_000), "Z"
     ).iloc[0]
     grid = np.geomspace(1e-6, 1, 20_000)
     mass = np.cumsum(grid ** (1 / 3) * np.exp(-61 * grid) * np.expm1(-grid) ** 2)
     assert [found.lower, found.estimate, found.upper] == approx(
-        np.interp([0.025, 0.5, 0.975], mass / mass[-1], grid), rel=0.04
+        np.interp([0.025, 0.5, 0.975], mass / mass[-1], grid), rel=0.025
     )
 
 
