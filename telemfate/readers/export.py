@@ -18,10 +18,6 @@ LOGS = ("detections", "pings", "events", "temperature")
 CUT_SHORT = "last row cut short"
 
 
-class Unrecognised(InputError):
-    """No format knows this file."""
-
-
 @dataclass
 class Export:
     """What one file, or one sheet of a workbook, holds.
@@ -46,7 +42,7 @@ def read_exports(
     views = grids(name, data, options, findings)
     exports = [export for grid in views if (export := read_grid(grid, options, findings, formats))]
     if not exports:
-        raise Unrecognised(*_explain(name, [row for grid in views for row in grid.top[:3]]).problems)
+        raise _explain(name, [row for grid in views for row in grid.top[:3]])
     return exports
 
 

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from telemfate.errors import Findings, InputError
 from telemfate.readers import cache
-from telemfate.readers.export import Export, Unrecognised, read_exports
+from telemfate.readers.export import Export, read_exports
 from telemfate.readers.formats import Format
 from telemfate.readers.grid import TOP_ROWS, long_line
 from telemfate.readers.limits import LINE_BYTES
@@ -47,7 +47,6 @@ class Piece:
     rows_before: int = 0
     findings: Findings = field(default_factory=Findings)
     exports: list[Export] = field(default_factory=list)
-    recognised: bool = True
 
 
 def read_files(files: Iterable[File], *, use_cache: bool = False) -> Iterator[Piece]:
@@ -116,7 +115,6 @@ def _parse(piece: Piece, use_cache: bool) -> Piece:
             if key and not piece.findings.problems and not piece.findings.warnings:
                 cache.save(key, piece.name, piece.exports)
     except InputError as error:
-        piece.recognised = not isinstance(error, Unrecognised)
         if piece.name == file.name or not piece.name.lower().endswith(PAPERWORK):  # archives come with notes
             piece.findings.problems += error.problems
     if piece.rows_before:
