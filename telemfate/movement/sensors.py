@@ -1,4 +1,4 @@
-"""Hourly summaries of what tags report: depth, temperature, and whether they have been eaten."""
+"""Hourly summaries of what tags report: depth, temperature, acceleration, and whether they have been eaten."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from telemfate.readers.sheet import plain
 from telemfate.study.load import Study
 from telemfate.study.settings import SENSOR_RULE
 
-DEPTH, TEMPERATURE, PREDATION_CODE, PREDATION_VALUE, RAW = range(5)
+DEPTH, TEMPERATURE, PREDATION_CODE, PREDATION_VALUE, RAW, ACCELERATION = range(6)
 """The two kinds of predation reading are 1 where triggered and 0 where not."""
 KINDS = {
     **dict.fromkeys(["m", "meter", "meters", "metre", "metres", "depth", "depthm"], DEPTH),
     **dict.fromkeys(["c", "ºc", "âc", "degc", "degreesc", "celsius", "temp", "temperature"], TEMPERATURE),
+    **dict.fromkeys(["ms2", "ms²", "msâ²", "mss", "msec2", "accel", "acceleration"], ACCELERATION),
 }
 COMPARISONS = {
     ">": operator.gt,
@@ -89,7 +90,7 @@ def hourly_readings(detections: Detections, sensors: Sensors) -> np.ndarray:
         value = np.where(raw, slope * value + intercept, value)
         found += [
             _by_hour(kind, fish[kinds == kind], time[kinds == kind], value[kinds == kind])
-            for kind in (DEPTH, TEMPERATURE, RAW)
+            for kind in (DEPTH, TEMPERATURE, RAW, ACCELERATION)
         ]
     readings = np.concatenate(found)
     return readings[np.argsort(readings["fish"], kind="stable")]

@@ -16,6 +16,7 @@ PANEL_PX = 150
 SENSORS = {
     sensors.DEPTH: "Depth, m",
     sensors.TEMPERATURE: "Tag, °C",
+    sensors.ACCELERATION: "Acceleration, m/s²",
     sensors.RAW: "Sensor value",
     sensors.PREDATION_CODE: "Predation code",
 }

@@ -1,0 +1,74 @@
+"""When tags stop. Each batch has a log-logistic curve of life, in live and dead fish alike.
+
+    P(still working at an age) = exp(-early failures × age / life) / (1 + (age / median) ** (1 / spread))
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from telemfate.evidence.model import priors
+from telemfate.evidence.model.parameters import choose
+from telemfate.evidence.model.steps import Steps
+
+LOG_AGES = np.arange(-3.5, 2.5, 0.01)
+"""The edges of the classes of a tag's age, in nominal lives: its stated life, or else the prior's median."""
+LOG_MEDIANS = np.arange(-2.8, 2.0, 0.02) + 0.005
+LOG_MEDIAN, SPREAD = (grid.ravel() for grid in np.meshgrid(LOG_MEDIANS, priors.LIFE_SPREADS))
+"""The curves among which each batch chooses."""
+
+
+def worn(log_age: np.ndarray, curve: np.ndarray | int) -> np.ndarray:
+    """The cumulative hazard of a curve, at the log of an age in nominal lives."""
+    return np.logaddexp(0, (log_age - LOG_MEDIAN[curve]) / SPREAD[curve]) + priors.EARLY_FAILURES * np.exp(log_age)
+
+
+def _shares(*parts: tuple[float, priors.LogNormal]) -> np.ndarray:
+    total = 0.0
+    for share, (median, log_sd) in parts:
+        density = np.exp(-0.5 * ((LOG_MEDIAN - np.log(median)) / log_sd) ** 2)
+        total = total + share * density / density.sum()
+    return np.log(total)
+
+
+HAZARD = np.diff(worn(LOG_AGES[:, None], np.arange(len(SPREAD))), axis=0) / np.diff(np.exp(LOG_AGES))[:, None]
+"""Classes of age by curves, per nominal life."""
+LOG_PRIOR = {
+    True: _shares(*priors.STATED_LIFE.values()),
+    False: _shares((1, priors.UNSTATED_LIFE._replace(median=1))),
+}
+
+
+class Batteries:
+    """Its values are the number of each batch's curve."""
+
+    def __init__(self, steps: Steps) -> None:
+        self.batch, life = steps["batch"], steps["tag_life_days"]
+        self.is_stated = np.bincount(self.batch, np.isfinite(life)) > 0
+        life = np.where(np.isfinite(life), life, priors.UNSTATED_LIFE.median)
+        self.lives = steps.days / life * ~steps["is_reference"]
+        log_age = np.log(np.maximum(steps["tag_age_days"] + (steps.days - 1) / 2, 1) / life)
+        self.age = np.clip(np.searchsorted(LOG_AGES, log_age) - 1, 0, len(HAZARD) - 1)
+        self._cell = self.batch * len(HAZARD) + self.age
+
+    def start(self) -> np.ndarray:
+        """Long-lived, so that any batch that ends early has to show it."""
+        return np.full(len(self.is_stated), np.flatnonzero((LOG_MEDIAN > 0.1) & (SPREAD.max() == SPREAD))[0])
+
+    def hazard(self, curves: np.ndarray) -> np.ndarray:
+        """For each step."""
+        return HAZARD[:, curves].T.ravel()[self._cell] * self.lives
+
+    def draw(self, exposed: np.ndarray, stopped: np.ndarray, rival: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """From the share of each step for which the tag worked, and the steps in which one fell silent for any reason.
+
+        ``rival`` is the hazard of the other reasons. Summing over them lets a batch take up a cluster of losses at once.
+        """
+        lives = np.bincount(self._cell, exposed * self.lives, len(self.is_stated) * len(HAZARD)).reshape(-1, len(HAZARD))
+        logs = -lives @ HAZARD
+        each = np.log(HAZARD[self.age[stopped]] * self.lives[stopped, None] + rival[:, None])
+        curves = np.empty(len(logs), int)
+        for batch, is_stated in enumerate(self.is_stated):
+            own = each[self.batch[stopped] == batch].sum(axis=0)
+            curves[batch] = choose(logs[batch] + own + LOG_PRIOR[is_stated], rng)
+        return curves

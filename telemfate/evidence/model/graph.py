@@ -1,0 +1,118 @@
+"""The changes of state whose rates do not vary with time, and the graph that they make with the events."""
+
+from __future__ import annotations
+
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from telemfate.evidence.model import states as s
+from telemfate.evidence.model._kernels import Graph
+from telemfate.evidence.model.states import NUMBER, STATES, Event, State
+
+
+class Change(NamedTuple):
+    source: State
+    target: State
+    rate: str
+    """Its name in `priors.CHANGES`."""
+    share: str = ""
+    """The name of an effect that multiplies that rate."""
+
+
+TRIP_NAMES = ("short trip", "long trip", "for good")
+EARSHOT_NAMES = ("heard steadily", "heard fitfully", "out of earshot")
+
+
+def _changes() -> list[Change]:
+    changes = []
+    for own in s.MOBILE:
+        active, short = s.active(own), s.resting(s.SHORT, s.STEADY, own)
+        changes += [Change(active, short, "short rest begins"), Change(short, active, "short rest ends")]
+        for earshot in s.EARSHOTS:
+            rest = s.resting(s.MEDIUM, earshot, own)
+            changes.append(Change(active, rest, "medium rest begins", EARSHOT_NAMES[earshot]))
+            changes.append(Change(rest, active, "medium rest ends"))
+            changes.append(Change(rest, s.resting(s.LONG, earshot), "medium rest deepens"))
+            changes.append(Change(s.resting(s.LONG, earshot), active, "long rest ends", f"as {own}"))
+            changes.append(Change(s.resting(s.VERY_LONG, earshot), active, "very long rest ends", f"as {own}"))
+    changes += [Change(s.resting(s.LONG, one), s.resting(s.VERY_LONG, one), "long rest deepens") for one in s.EARSHOTS]
+    for earshot, new in permutations(s.EARSHOTS, 2):
+        changes.append(Change(s.active(s.SEDENTARY, earshot), s.active(s.SEDENTARY, new), "fades" if new > earshot else "uncovered"))
+    for own in s.MOBILE:
+        changes.append(Change(s.active(own), s.active(own, s.HIDDEN), "goes out of earshot"))
+        changes.append(Change(s.active(own, s.HIDDEN), s.active(own), "comes into earshot"))
+        changes += [Change(s.active(own), s.active(new), "temperament changes", f"as {new}") for new in s.MOBILE if new != own]
+        changes += [Change(back, s.active(own), "at once", f"as {own}") for back in (s.BACK, s.BACK_IN_EARSHOT)]
+    changes.append(Change(s.NEWLY_AWAY, s.AWAY, "settles away"))
+    for trip, name in zip(s.TRIPS, TRIP_NAMES):
+        changes += [Change(source, s.outside(trip), "at once", name) for source in (s.LEAVING, s.GLIMPSED)]
+        changes.append(Change(s.outside(trip), s.REPORTED, "caught elsewhere"))
+        changes += [Change(s.outside(trip), s.BACK, f"{name} ends")] * (trip != s.FOR_GOOD)
+    changes.append(Change(s.LEAVING, s.BACK, "at once", "overnight"))
+    changes += [Change(s.FLAT, s.REPORTED, "caught elsewhere"), Change(s.CAUGHT, s.REPORTED, "late report comes")]
+    changes += [Change(state, s.SILENT, "buried") for state in STATES if state.kind == s.Kind.DEAD]
+    for state in (state for state in STATES if state.kind == s.Kind.DEAD):
+        for new in (new for new in s.EARSHOTS if new != state.earshot):
+            changes.append(Change(state, state._replace(earshot=new), "fades" if new > state.earshot else "uncovered"))
+        if not state.fresh:
+            name = "cleared" if state.obscured else "obscured"
+            changes.append(Change(state, state._replace(obscured=not state.obscured), name))
+    for stage in (0, *s.GUT_STAGES):
+        source, name = s.carried(stage), "resident predator goes" if stage else "passing predator goes"
+        changes += [Change(source, s.SILENT, name), Change(source, s.outside(s.FOR_GOOD), name)]
+        if stage == s.GUT_STAGES[-1]:
+            changes += [Change(source, s.dead(earshot), "gut stage ends", "third") for earshot in s.EARSHOTS]
+        elif stage:
+            changes.append(Change(source, s.carried(stage + 1), "gut stage ends"))
+    return sorted(changes, key=lambda change: NUMBER[change.target])
+
+
+CHANGES = _changes()
+ROUTES = sorted(s.ROUTES, key=lambda route: NUMBER[route.target])
+
+
+def _graph() -> Graph:
+    def starts(targets: list[State]) -> np.ndarray:
+        return np.searchsorted([NUMBER[target] for target in targets], np.arange(len(STATES) + 1)).astype(np.uint32)
+
+    group = np.full(len(STATES), len(s.GROUPS), np.uint32)
+    for number, members in enumerate(s.GROUPS):
+        group[[NUMBER[state] for state in members]] = number
+    events = [sorted({route.event for route in ROUTES if route.sources == members}) for members in s.GROUPS]
+    return Graph(
+        alive_states=s.ALIVE_STATES,
+        alive_groups=sum(states[0].is_alive_inside for states in s.GROUPS),
+        group=group,
+        members=np.array([(NUMBER[members[0]], NUMBER[members[-1]] + 1) for members in s.GROUPS], np.uint64),
+        events_of=np.cumsum([0, *map(len, events)]).astype(np.uint64),
+        group_event=np.concatenate(events).astype(np.uint32),
+        changes_into=starts([change.target for change in CHANGES]),
+        change_source=np.array([NUMBER[change.source] for change in CHANGES], np.uint32),
+        change_target=np.array([NUMBER[change.target] for change in CHANGES], np.uint32),
+        routes_into=starts([route.target for route in ROUTES]),
+        route_group=np.array([s.GROUPS.index(route.sources) for route in ROUTES], np.uint32),
+        route_event=np.array([route.event for route in ROUTES], np.uint32),
+        route_target=np.array([NUMBER[route.target] for route in ROUTES], np.uint32),
+    )
+
+
+GRAPH = _graph()
+IS_OPEN = np.array(
+    [[any(one.event == event and state in one.sources for one in ROUTES) for state in STATES] for event in Event], float
+)
+"""Events by states."""
+
+
+class Path(NamedTuple):
+    """One account of every step: the states on either side, and the route or the change between them, or -1."""
+
+    before: np.ndarray
+    state: np.ndarray
+    route: np.ndarray
+    change: np.ndarray
+
+    @classmethod
+    def empty(cls, steps: int) -> Path:
+        return cls._make(np.empty((len(cls._fields), steps), np.intp))

@@ -1,0 +1,109 @@
+"""The hazards of the events: each is a product of gamma effects, for the stage of handling, the date and the place."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from telemfate.evidence.model import priors
+from telemfate.evidence.model.instruments import gates
+from telemfate.evidence.model.parameters import Factor, Rates, distinct
+from telemfate.evidence.model.priors import Gamma
+from telemfate.evidence.model.states import Event
+from telemfate.evidence.model.steps import Steps
+
+ORDINARY, RELEASE_DAY, RELEASE_WEEK, AFTER_RECAPTURE = range(4)
+WEEK_DAYS, FORTNIGHT_DAYS, YEAR_DAYS = 7, 14, 365.25
+MONTH_DAYS = YEAR_DAYS / 12
+NO_EFFECT = -1
+
+
+class Term(NamedTuple):
+    """One event's part in a cause."""
+
+    event: Event
+    scale: np.ndarray
+    """For each step: the days for which it is open."""
+    levels: Mapping[str, Any]
+    """For each factor that it has: the level of each step."""
+
+
+class Cause:
+    """Events whose hazards share effects. Steps that have the same effects share a cell."""
+
+    def __init__(self, effects: Mapping[str, Gamma | tuple[float, ...]], *terms: Term) -> None:
+        """An effect's prior is a gamma, or the shapes among which the study chooses."""
+        self.terms, size = terms, len(terms[0].scale)
+        levels = {
+            name: np.concatenate([np.broadcast_to(term.levels.get(name, NO_EFFECT), size) for term in terms]).astype(int)
+            for name in effects
+        }
+        cell, example = distinct(*levels.values())
+        self.cells, self.cell_count = cell.reshape(len(terms), size), len(example)
+        self.rates = Rates(
+            {
+                name: Factor(levels[name][example], *prior)
+                if isinstance(prior, Gamma)
+                else Factor(levels[name][example], shapes=prior)
+                for name, prior in effects.items()
+            }
+        )
+
+
+def causes(steps: Steps) -> dict[str, Cause]:
+    days = steps.days * ~steps["is_reference"]
+    stage, middle = steps["handling"], steps.middle
+    week, month = middle // WEEK_DAYS, middle // MONTH_DAYS
+    in_year = month % 12 if middle.max() > YEAR_DAYS + MONTH_DAYS else NO_EFFECT
+    ordinarily = np.where(stage == ORDINARY, 1, 0)
+
+    def calendar(**levels: np.ndarray) -> dict[str, np.ndarray]:
+        """Handling has hazards of its own, whatever the date."""
+        return {"stage": stage} | {name: np.where(ordinarily, level, NO_EFFECT) for name, level in levels.items()}
+
+    lost = calendar(month=month) | {"last reach": np.where(steps["last_reach"], 0, NO_EFFECT)}
+    found = {
+        "dies": Cause(
+            {"stage": priors.DIES, "month": priors.SEASONS, "week": priors.BURSTS},
+            Term(Event.DIES, days, calendar(month=month, week=week)),
+        ),
+        "lost": Cause(
+            {"stage": priors.LOST, "month": priors.SEASONS, "last reach": priors.LAST_REACH, "away": priors.PERIL_AWAY},
+            Term(Event.LOST, days, lost),
+            Term(Event.LOST_AWAY, days, lost | {"away": 0}),
+        ),
+        "caught": Cause({"base": priors.CAUGHT}, Term(Event.CAUGHT, days, {"base": 0})),
+        "goes away": Cause(
+            {"base": priors.GOES_AWAY, "year": priors.EVERY_YEAR, "fortnight": priors.GOES_TOGETHER},
+            Term(Event.GOES_AWAY, days, {"base": 0, "year": in_year, "fortnight": middle // FORTNIGHT_DAYS}),
+        ),
+        "comes back": Cause(
+            {"base": priors.COMES_BACK, "year": priors.EVERY_YEAR, "month": priors.COMES_TOGETHER},
+            Term(Event.COMES_BACK, days, {"base": 0, "year": in_year, "month": month}),
+        ),
+    }
+    if steps["listening"].any():
+        heard_days = days * steps["predators_show"]
+        found["eaten"] = Cause({"stage": priors.EATEN}, Term(Event.EATEN, heard_days, {"stage": stage}))
+    if steps["cold"].any():
+        found["cold"] = Cause({"base": priors.COLD}, Term(Event.COLD, days * steps["cold"], {"base": 0}))
+    if steps["gate_watched"].any() or steps["by_unwatched_gate"].any():
+        dated = {"base": 0, "month": month, "week": week}
+        lingers = np.where(gates.lately(steps, steps["day_ends"] > gates.INSIDE), 0, NO_EFFECT)
+        found["leaves"] = Cause(
+            {
+                "base": priors.LEAVES,
+                "month": priors.SEASONS,
+                "week": priors.BURSTS,
+                "lingers": priors.LINGERERS,
+                "missed": priors.MISSED,
+                "glimpsed": priors.GLIMPSED,
+            },
+            Term(Event.LEAVES, days * steps["gate_watched"], dated | {"lingers": lingers}),
+            Term(Event.MISSED, days * steps["by_watched_gate"], dated | {"missed": 0}),
+            Term(Event.UNWATCHED, days * steps["by_unwatched_gate"], dated),
+            Term(Event.GLIMPSED, days * steps["by_watched_gate"], dated | {"glimpsed": 0}),
+        )
+    return found

@@ -1,0 +1,98 @@
+"""What every instrument offers the model, and the usual kind: one whose outcome is one of a few classes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from telemfate.evidence.model.parameters import Lean, Shares, Table
+from telemfate.evidence.model.states import State, classes
+from telemfate.evidence.model.steps import UNSEEN, Steps
+
+
+class Instrument(Protocol):
+    """Built from a study's steps. Its ``values`` are one draw of its parameters."""
+
+    name: str
+    rows: np.ndarray
+    """For each step: its row of the emission, or -1 if nothing was observed."""
+
+    def start(self, lean: Lean) -> Any: ...
+
+    def emission(self, values: Any) -> np.ndarray:
+        """Rows by states: the chance of each observation."""
+
+    def draw(self, values: Any, state: np.ndarray, rng: np.random.Generator) -> Any:
+        """New values from their posterior, given the state in each step."""
+
+    def simulate(self, values: Any, steps: Steps, state: np.ndarray, rng: np.random.Generator) -> Steps:
+        """The steps with this instrument's columns drawn afresh."""
+
+
+def no_context(steps: Steps) -> np.ndarray:
+    return np.zeros(len(steps), int)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A column whose outcome has a chance for each class of state, and each context that the earlier record sets."""
+
+    name: str
+    priors: dict[str, Shares]
+    """For each class: contexts by outcomes."""
+    class_of: Callable[[State], str]
+    when: Callable[[Steps], np.ndarray]
+    """The steps that have an outcome, in a simulation."""
+    context: Callable[[Steps], np.ndarray] = no_context
+
+
+class Categorical:
+    """A channel, as an instrument. Its values are classes by contexts by outcomes."""
+
+    def __init__(self, channel: Channel, steps: Steps) -> None:
+        self.channel, self.name = channel, channel.name
+        self.table, self.class_of = Table(list(channel.priors.values())), classes(channel.priors, channel.class_of)
+        outcome, outcomes = steps[channel.name], self.table.mean.shape[2]
+        self.rows = np.where(outcome == UNSEEN, -1, channel.context(steps) * outcomes + outcome)
+        self.seen = np.flatnonzero(self.rows >= 0)
+        self._seen_rows = self.rows[self.seen]
+
+    def start(self, lean: Lean) -> np.ndarray:
+        return self.table.mean
+
+    def emission(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(len(values), -1)[self.class_of].T
+
+    def counts(self, state: np.ndarray) -> np.ndarray:
+        mean = self.table.mean
+        cell = (self.class_of * mean[0].size)[state[self.seen]] + self._seen_rows
+        return np.bincount(cell, minlength=mean.size).reshape(mean.shape)
+
+    def draw(self, values: np.ndarray, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self.table.draw(self.counts(state), rng)
+
+    def simulate(self, values: np.ndarray, steps: Steps, state: np.ndarray, rng: np.random.Generator) -> Steps:
+        applies, luck, below = self.channel.when(steps), rng.random(len(steps)), values.cumsum(axis=2)[..., :-1]
+
+        def outcomes(steps: Steps) -> np.ndarray:
+            outcome = (luck[:, None] > below[self.class_of[state], self.channel.context(steps)]).sum(axis=1)
+            return np.where(applies, outcome, UNSEEN)
+
+        return settled(steps.changed(**{self.name: np.where(applies, 0, UNSEEN)}), self.name, outcomes)
+
+
+def settled(steps: Steps, name: str, outcomes: Callable[[Steps], np.ndarray]) -> Steps:
+    """Simulates a column whose outcomes depend on its own earlier ones, for luck that is already drawn.
+
+    Each round makes at least one more step of each fish final, so this ends where a step-by-step walk would.
+    """
+    while not np.array_equal(drawn := outcomes(steps), steps[name]):
+        steps = steps.changed(**{name: drawn})
+    return steps
+
+
+def on_days_heard(steps: Steps) -> np.ndarray:
+    return steps["heard"] == 1

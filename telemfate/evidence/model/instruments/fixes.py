@@ -1,0 +1,140 @@
+"""The step from a tag's earlier manual fixes to its latest.
+
+    log step ~ Student-t(log hypot(error, stride), spread)
+
+A still tag has no stride. The error has an effect for each method and for each month.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from telemfate.evidence.model import priors
+from telemfate.evidence.model.parameters import Lean, Table
+from telemfate.evidence.model.states import LONG, MEDIUM, MOBILE, SHORT, Kind, State, classes
+from telemfate.evidence.model.steps import Steps
+
+CLASSES = (*map(str, MOBILE), "on the way", "obscured", "resting", "still")
+ON_THE_WAY, OBSCURED, RESTING, STILL = range(len(MOBILE), len(CLASSES))
+WILD = Table([priors.WILD_FIXES])
+SPREAD_OF = np.array([*(1 for _ in MOBILE), 2, 0, 0, 0])
+"""For each class, its place in `priors.STEP_SPREADS`."""
+STRIDE_DAYS, MONTH_DAYS = 14, 30
+HASTE, LOG_HASTE_SHARES = np.log(list(priors.HASTE)), np.log(list(priors.HASTE.values()))
+FREEDOM = priors.STEP_FREEDOM
+LOG_PEAK = gammaln((FREEDOM + 1) / 2) - gammaln(FREEDOM / 2) - np.log(FREEDOM * np.pi) / 2
+START_QUANTILES = {True: (0.25, (0.55, 0.7, 0.8, 0.92, 0.6, 0.4, 0.3)), False: (0.02, (0.15, 0.4, 0.65, 0.9, 0.5, 0.03, 0.1))}
+"""Of the steps: where the error and the strides start, if stillness is at first taken for death and if not."""
+
+
+def class_of(state: State) -> str:
+    """A short rest is over between one fix and the next."""
+    if state.kind == Kind.DEAD:
+        return "on the way" if state.fresh else "obscured" if state.obscured else "still"
+    if state.keeps_still and state.stage != SHORT:
+        return "resting" if state.stage in (MEDIUM, LONG) else "still"
+    return str(state.temperament) if state.temperament in MOBILE else "on the way"
+
+
+CLASS_OF = classes(CLASSES, class_of)
+
+
+class Values(NamedTuple):
+    wild: float
+    """The share of a still tag's steps. The rest are logs."""
+    error: np.ndarray
+    """For each method, over what was expected of it."""
+    haste: np.ndarray
+    """For each month, its place in `HASTE`."""
+    stride: np.ndarray
+    spread: np.ndarray
+
+
+class Fixes:
+    name = "step_m"
+
+    def __init__(self, steps: Steps) -> None:
+        self.seen = seen = np.flatnonzero(np.isfinite(steps["step_m"]))
+        self.rows = np.full(len(steps), -1)
+        self.rows[seen] = np.arange(len(seen))
+        self.log_step, self.log_expected = np.log(steps["step_m"][seen]), np.log(steps["expected_error_m"][seen])
+        self.method, self.month = steps["fix_method"][seen], (steps.day + steps.days - 1)[seen] // MONTH_DAYS
+        self.methods, self.months = steps["fix_method"].max() + 1, (steps.day + steps.days).max() // MONTH_DAYS + 1
+        since_fix = steps.sum_since(steps.days, steps["fixed"]) + steps.days
+        self.log_growth = priors.STEP_GROWTH * np.log(since_fix[seen] / STRIDE_DAYS)
+
+    def start(self, lean: Lean) -> Values:
+        still, moving = START_QUANTILES[lean.stillness_is_death]
+        error = np.quantile(self.log_step - self.log_expected, still)
+        return Values(
+            WILD.mean.flat[1],
+            np.full(self.methods, error if lean.stillness_is_death else min(error, 0)),
+            np.full(self.months, abs(HASTE).argmin()),
+            np.quantile(self.log_step - self.log_growth, moving),
+            np.log(priors.STEP_SPREADS.median),
+        )
+
+    def log_error_m(self, values: Values) -> np.ndarray:
+        return self.log_expected + values.error[self.method] + HASTE[values.haste[self.month]]
+
+    def _centre(self, values: Values, own: np.ndarray, log_error: np.ndarray) -> np.ndarray:
+        stride = np.append(values.stride, -np.inf)[own] + self.log_growth * (own < OBSCURED)
+        return np.log(np.exp(2 * log_error) + np.exp(2 * stride)) / 2
+
+    def _log_density(self, values: Values, own: np.ndarray, log_error: np.ndarray | None = None) -> np.ndarray:
+        centre = self._centre(values, own, self.log_error_m(values) if log_error is None else log_error)
+        spread = values.spread[SPREAD_OF[own]]
+        off = (self.log_step - centre) * np.exp(-spread)
+        return LOG_PEAK - spread - (FREEDOM + 1) / 2 * np.log1p(off**2 / FREEDOM)
+
+    def emission(self, values: Values) -> np.ndarray:
+        density = np.exp(self._log_density(values, np.arange(len(CLASSES))[:, None]))
+        density[OBSCURED:] = (1 - values.wild) * density[OBSCURED:] + values.wild * density[ON_THE_WAY]
+        return density[CLASS_OF].T
+
+    def draw(self, values: Values, state: np.ndarray, rng: np.random.Generator) -> Values:
+        own = CLASS_OF[state[self.seen]]
+        plain, wild = (np.exp(self._log_density(values, one)) for one in (own, np.full(len(own), ON_THE_WAY)))
+        lies = own >= OBSCURED
+        is_wild = lies & (rng.random(len(own)) * ((1 - values.wild) * plain + values.wild * wild) < values.wild * wild)
+        values = values._replace(wild=WILD.draw(np.bincount(is_wild[lies], minlength=2), rng).flat[1])
+        own[is_wild] = ON_THE_WAY
+        unhurried = self.log_expected + values.error[self.method]
+        logs = self._log_density(values, own, unhurried + HASTE[:, None])
+        by_month = np.array([np.bincount(self.month, row, self.months) for row in logs]) + LOG_HASTE_SHARES[:, None]
+        values = values._replace(haste=(by_month + rng.gumbel(size=by_month.shape)).argmax(axis=0))
+        logs = logs[values.haste[self.month], np.arange(len(own))]
+
+        # A Metropolis step for each parameter. Those of one field share no fix, so they move at once.
+        teaches = own == STILL
+        for field, group, prior, informative in (
+            ("error", self.method, priors.FIX_ERROR, teaches),
+            ("stride", own, priors.STRIDES, ~teaches),
+            ("spread", SPREAD_OF[own], priors.STEP_SPREADS, np.ones(len(own))),
+        ):
+            old = getattr(values, field)
+            size = len(old) + 1  # a still tag's stride is not among them
+            precision = np.bincount(group, informative, size)[:-1] + prior.log_sd**-2
+            new = old + 2 * rng.normal(size=len(old)) / np.sqrt(precision)
+            tried = self._log_density(values._replace(**{field: new}), own)
+            gain = np.bincount(group, tried - logs, size)[:-1] + _log_normal(new, prior) - _log_normal(old, prior)
+            taken = gain > -rng.exponential(size=len(old))
+            values = values._replace(**{field: np.where(taken, new, old)})
+            logs = np.where(np.append(taken, False)[group], tried, logs)
+        return values
+
+    def simulate(self, values: Values, steps: Steps, state: np.ndarray, rng: np.random.Generator) -> Steps:
+        steps = steps.changed(step_m=np.where(steps["fixed"], 1.0, np.nan))
+        blank, step_m = Fixes(steps), np.full(len(steps), np.nan)
+        own = CLASS_OF[state[blank.seen]]
+        own[(own >= OBSCURED) & (rng.random(len(own)) < values.wild)] = ON_THE_WAY
+        off = rng.standard_t(FREEDOM, len(own)) * np.exp(values.spread[SPREAD_OF[own]])
+        step_m[blank.seen] = np.exp(blank._centre(values, own, blank.log_error_m(values)) + off)
+        return steps.changed(step_m=step_m)
+
+
+def _log_normal(logs: np.ndarray, prior: priors.LogNormal) -> np.ndarray:
+    return -0.5 * ((logs - np.log(prior.median)) / prior.log_sd) ** 2

@@ -1,0 +1,71 @@
+"""Where each day's hearings end, what a visit to a gate looks like, and lone pings at a gate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from telemfate.evidence.model import priors
+from telemfate.evidence.model.instruments.base import Channel, on_days_heard
+from telemfate.evidence.model.parameters import Shares
+from telemfate.evidence.model.states import BACK, Kind, State, carried
+from telemfate.evidence.model.steps import UNSEEN, Steps
+
+INSIDE, CAME_TO_GATE, ONLY_AT_GATE, STILL_AT_GATE, BEYOND = range(5)
+"""How a day ends. The second and third have a visit that ended that day, with and without a sign inside before it."""
+FAR_FROM_GATE, BESIDE_GATE, AT_GATE, NOT_YET_HEARD = range(4)
+LENGTH_EDGES_HOURS = (0.2, 0.5, 1.2, 3, 8)
+CLOSENESS_EDGES = (0.2, 0.45, 0.7, 1.0, 1.4)
+"""Pings heard on the line for each one sent, near the end of the visit."""
+LATELY_DAYS = 3
+"""After a visit or a lone ping, in which a tag counts as being near the gate."""
+
+
+def last_place(steps: Steps) -> np.ndarray:
+    ended = steps.previous(steps["day_ends"])
+    inside = np.where(steps["beside_gate"], BESIDE_GATE, FAR_FROM_GATE)
+    return np.select([ended == UNSEEN, ended == INSIDE], [NOT_YET_HEARD, inside], AT_GATE)
+
+
+def lately(steps: Steps, marked: np.ndarray) -> np.ndarray:
+    return (steps.latest(marked) >= 0) & (steps.sum_since(steps.days, marked) < LATELY_DAYS)
+
+
+def _side(state: State) -> str:
+    named = {Kind.LEAVING: "leaving", Kind.OUTSIDE: "outside", Kind.CARRIED: "predator"}
+    return {BACK: "back", carried(0): "passing predator"}.get(state) or named.get(state.kind, "inside")
+
+
+def _has_visit(steps: Steps) -> np.ndarray:
+    return np.isin(steps["day_ends"], (CAME_TO_GATE, ONLY_AT_GATE))
+
+
+def _visit(look: str) -> Channel:
+    def class_of(state: State) -> str:
+        return _side(state) if _side(state) in ("inside", "leaving") else "other"
+
+    alike = Shares(np.ones(len(priors.CROSSINGS[look].mean)), priors.VISIT_WEIGHT)
+    return Channel(f"visit_{look}", {"inside": alike, "other": alike, "leaving": priors.CROSSINGS[look]}, class_of, _has_visit)
+
+
+DAY_ENDS = Channel(
+    "day_ends",
+    {
+        "inside": priors.ENDS_INSIDE,
+        "leaving": priors.ENDS_LEAVING,
+        "outside": priors.ENDS_OUTSIDE,
+        "back": priors.ENDS_PASSING,
+        "predator": priors.ENDS_PASSING,
+        "passing predator": priors.ENDS_FLEEING,
+    },
+    _side,
+    on_days_heard,
+    last_place,
+)
+VISITS = tuple(map(_visit, priors.CROSSINGS))
+LONE_PING = Channel(
+    "lone_ping",
+    {"other": priors.LONE_PINGS, "glimpsed": Shares((0, 1))},
+    lambda state: "glimpsed" if state.kind == Kind.GLIMPSED else "other",
+    lambda steps: steps["heard"] == 0,
+    lambda steps: 1 * lately(steps, (steps["lone_ping"] == 1) | (steps["day_ends"] > INSIDE)),
+)

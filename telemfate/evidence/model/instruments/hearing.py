@@ -1,0 +1,139 @@
+"""Whether the receivers heard the tag.
+
+    P(heard in a step) = 1 - exp(-rate × days × listening)
+
+The rate falls as a silence grows, and depends on how often this tag has been heard of late.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from telemfate.evidence.model import priors
+from telemfate.evidence.model.parameters import KNOWN, Effects, Factor, Lean, Rates, distinct, share_before
+from telemfate.evidence.model.states import HIDDEN, MOBILE, Kind, State, classes
+from telemfate.evidence.model.instruments.base import settled
+from telemfate.evidence.model.steps import UNSEEN, Steps
+
+SILENCE_EDGES = np.array([1, 2, 4, 8, 16, 32, 64, 128, 256])
+"""Days of listening, between the classes of a silence's length."""
+SILENCE_DAYS = np.append(0, 1.4 * SILENCE_EDGES)
+"""The usual length in each class."""
+MIDDLING = (3, 4, 5)
+"""The classes in which a temperament has an effect."""
+HABIT_EDGES, HABIT_HEARINGS = (0.1, 0.3, 0.6, 0.9), 12
+"""A tag's habit is the class of the share of days on which it was heard, over its last so many hearings."""
+NEVER_HEARD, STATION_OUT = 0, len(HABIT_EDGES) + 2
+HABITS = STATION_OUT + 1
+LISTENING_LEVELS = 10
+CLASSES = (*map(str, MOBILE), "still", "outside", "predator", *priors.HEARD_RARELY)
+STILL, OUTSIDE, PREDATOR = (CLASSES.index(name) for name in ("still", "outside", "predator"))
+NAMED = {Kind.AWAY: "away", Kind.BACK: "back", Kind.LEAVING: "leaving", Kind.OUTSIDE: "outside", Kind.CARRIED: "predator"}
+
+
+def class_of(state: State) -> str:
+    if state.earshot == HIDDEN:
+        return "hidden"
+    if state.keeps_still:
+        return "still"
+    return str(state.temperament) if state.kind == Kind.ACTIVE else NAMED.get(state.kind, "silent")
+
+
+CLASS_OF = classes(CLASSES, class_of)
+
+
+def silence_days(steps: Steps) -> np.ndarray:
+    """Of listening, since the tag was last heard."""
+    return steps.sum_since(steps.days * steps["listening"], steps["heard"] == 1)
+
+
+def context(steps: Steps) -> np.ndarray:
+    """The tag's habit and the length of its silence so far, as one number."""
+    heard = np.flatnonzero(steps["heard"] == 1)
+    listened = np.append(0, np.cumsum(np.where(steps["heard"] == 1, 1, steps.days * steps["listening"])))
+    so_far = np.arange(len(heard)) - np.searchsorted(heard, steps.first[heard]) + 1
+    since = np.where(so_far > HABIT_HEARINGS, np.roll(heard, HABIT_HEARINGS) + 1, steps.first[heard])
+    share = np.minimum(so_far, HABIT_HEARINGS) / (listened[heard + 1] - listened[since] + 1)
+    habit = np.full(len(steps), UNSEEN)
+    habit[heard] = 1 + np.searchsorted(HABIT_EDGES, share)
+    habit = np.maximum(steps.previous(habit), NEVER_HEARD)
+    habit[steps["listening_here"] < steps["listening"] / 2] = STATION_OUT
+    return habit * len(SILENCE_DAYS) + np.searchsorted(SILENCE_EDGES, silence_days(steps).round(3), "right")
+
+
+def _rates() -> Rates:
+    """A cell for each class and context."""
+    own, habit, silence = np.indices((len(CLASSES), HABITS, len(SILENCE_DAYS))).reshape(3, -1)
+    curve = np.minimum(np.array(priors.HEARD_AGAIN)[:, None], np.outer(priors.SILENCE_TAIL, 1 / (SILENCE_DAYS + 0.3)))
+    shapes = np.array(priors.SILENCE_SHAPES)
+    in_habit = habit * len(SILENCE_DAYS) + silence
+    return Rates(
+        {
+            "habit": Factor(np.where(own <= STILL, in_habit, -1), curve.ravel(), np.tile(shapes, HABITS)),
+            "length": Factor(np.where(own <= STILL, silence, -1), 1, shapes),
+            "temperament": Factor(np.where((own < len(MOBILE)) & np.isin(silence, MIDDLING), own, -1), *priors.SILENCE_BY_TEMPERAMENT),
+            "outside": Factor(
+                np.where(own == OUTSIDE, silence, -1),
+                priors.HEARD_OUTSIDE.mean / (SILENCE_DAYS + 1) ** 2,
+                priors.HEARD_OUTSIDE.shape,
+            ),
+            "other": Factor(
+                np.maximum(own - PREDATOR, -1),
+                [priors.HEARD_IN_PREDATOR.mean, *priors.HEARD_RARELY.values()],
+                [priors.HEARD_IN_PREDATOR.shape, *(KNOWN for _ in priors.HEARD_RARELY)],
+            ),
+        }
+    )
+
+
+RATES = _rates()
+CONTEXTS = HABITS * len(SILENCE_DAYS)
+
+
+def listened_days(steps: Steps, chosen: np.ndarray) -> np.ndarray:
+    """Classes by chosen steps. A still tag needs its own station, but a gate or a predator's path is anywhere."""
+    anywhere, here = (np.ceil(steps[name][chosen] * LISTENING_LEVELS) for name in ("listening", "listening_here"))
+    days = np.tile(anywhere, (len(CLASSES), 1))
+    days[[STILL, CLASSES.index("hidden")]] = np.maximum(here, anywhere / LISTENING_LEVELS)
+    days[[OUTSIDE, CLASSES.index("leaving"), CLASSES.index("back")]] = LISTENING_LEVELS
+    return days * steps.days[chosen] / LISTENING_LEVELS
+
+
+class Hearing:
+    name = "heard"
+
+    def __init__(self, steps: Steps) -> None:
+        self.seen = seen = np.flatnonzero(steps["heard"] != UNSEEN)
+        contexts = context(steps)[seen]
+        levels = (np.ceil(steps[name][seen] * LISTENING_LEVELS) for name in ("listening", "listening_here"))
+        self._seen_rows, example = distinct(contexts, steps["heard"][seen], steps.days[seen], *levels)
+        self.rows = np.full(len(steps), -1)
+        self.rows[seen] = self._seen_rows
+        self._heard, self._days = steps["heard"][seen[example]] == 1, listened_days(steps, seen[example])
+        self._cell = np.arange(len(CLASSES))[:, None] * CONTEXTS + contexts[example]
+
+    def start(self, lean: Lean) -> Effects:
+        return RATES.usual()
+
+    def emission(self, values: Effects) -> np.ndarray:
+        expected = RATES.of(values)[self._cell] * self._days
+        return np.where(self._heard, -np.expm1(-expected), np.exp(-expected))[CLASS_OF].T
+
+    def draw(self, values: Effects, state: np.ndarray, rng: np.random.Generator) -> Effects:
+        rate, cell, days = RATES.of(values), self._cell.ravel(), self._days.ravel()
+        counts = np.bincount((CLASS_OF * len(self._heard))[state[self.seen]] + self._seen_rows, minlength=len(cell))
+        is_heard = np.tile(self._heard, len(CLASSES))
+        heard = np.repeat(np.arange(len(cell)), counts * is_heard)
+        waited = days[heard] * share_before(rate[cell[heard]] * days[heard], rng)
+        exposure = np.bincount(cell, counts * days * ~is_heard, len(rate)) + np.bincount(cell[heard], waited, len(rate))
+        return RATES.draw(values, np.bincount(cell, counts * is_heard, len(rate)), exposure, rng)
+
+    def simulate(self, values: Effects, steps: Steps, state: np.ndarray, rng: np.random.Generator) -> Steps:
+        rate, own, every = RATES.of(values), CLASS_OF[state], np.arange(len(steps))
+        needed, is_listening = rng.exponential(size=len(steps)), steps["listening"] > 0
+        days = listened_days(steps, every)[own, every]
+
+        def outcomes(steps: Steps) -> np.ndarray:
+            return np.where(is_listening, rate[own * CONTEXTS + context(steps)] * days > needed, UNSEEN)
+
+        return settled(steps, self.name, outcomes)

@@ -1,0 +1,67 @@
+"""What a day's hearings look like: for how many hours they went on, and whether they show a move."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from telemfate.evidence.model import priors
+from telemfate.evidence.model.instruments.base import Channel, on_days_heard
+from telemfate.evidence.model.parameters import Shares
+from telemfate.evidence.model.states import MOBILE, STEADY, Kind, State
+from telemfate.evidence.model.steps import UNSEEN, Steps
+
+HOUR_EDGES = (2, 8, 18)
+"""The most hours with a hearing in each class but the last."""
+NO_MOVE, SLIGHT, CLEAR, FAR = range(4)
+RECENT_HEARINGS = 5
+"""Apparent moves come in runs, of live and still tags alike. One within so many days heard sets the context."""
+RUN_ODDS = 4
+"""Before a study speaks, a fish that has lately moved has this many times the odds of moving."""
+
+
+def _by_temperament(state: State) -> str:
+    if state.keeps_still:
+        return "still"
+    return str(state.temperament) if state.kind == Kind.ACTIVE else "other"
+
+
+SWING = Channel(
+    "swing",
+    {"steady": priors.SWINGS_STEADY} | dict.fromkeys(["fitful", *map(str, MOBILE)], priors.SWINGS_FITFUL),
+    lambda state: "steady" if state.earshot == STEADY else str(state.temperament) if state.kind == Kind.ACTIVE and state.temperament else "fitful",
+    on_days_heard,
+    lambda steps: 1 * (steps.previous(steps["swing"]) > 0),
+)
+
+
+def _move_context(steps: Steps) -> np.ndarray:
+    move = steps["move"]
+    lately = (steps.latest(move > NO_MOVE) >= 0) & (steps.sum_since(move != UNSEEN, move > NO_MOVE) < RECENT_HEARINGS)
+    after_silence = np.roll(steps["heard"], 1) != 1
+    return lately + 2 * after_silence
+
+
+def _move_class(state: State) -> str:
+    if state.kind == Kind.CARRIED:
+        return "predator"
+    own = _by_temperament(state)
+    return own if own != "still" else "steady" if state.earshot == STEADY else "fitful"
+
+
+def _moving(share: float) -> Shares:
+    odds = share / (1 - share) * np.array([1, RUN_ODDS, 1, RUN_ODDS]) / np.sqrt(RUN_ODDS)
+    return Shares(np.column_stack([np.full(len(odds), FAR), odds, odds, odds]), priors.MOVES_WEIGHT)
+
+
+def _moves() -> Channel:
+    tables = {str(own): _moving(share) for own, share in zip(MOBILE, priors.MOVES_LIVE)}
+    tables |= {
+        "other": _moving(priors.MOVES_LIVE[-1]),
+        "steady": priors.MOVES_STEADY,
+        "fitful": priors.MOVES_FITFUL,
+        "predator": priors.MOVES_PREDATOR,
+    }
+    return Channel("move", tables, _move_class, on_days_heard, _move_context)
+
+
+MOVES = _moves()

@@ -1,0 +1,39 @@
+"""What a tag's own sensors show: whether it lies still, and whether it is in a predator."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from telemfate.evidence.model import priors
+from telemfate.evidence.model.instruments.base import Channel, on_days_heard
+from telemfate.evidence.model.states import Kind, State
+from telemfate.evidence.model.steps import UNSEEN, Steps
+
+ROUGHNESS_EDGES = (0.6, 1.2, 2.4, 6)
+"""Of a day's depth once the tide is taken out, in units of ``flat_depth_m``."""
+ACCELERATION_EDGES_M_S2 = (0.08, 0.16, 0.3, 0.6)
+QUIET = 1
+"""The highest class of either that a still tag is expected in."""
+ORDINARY, BLIP, MESOTHERM, TRIGGERED_ONCE, TRIGGERED = range(5)
+
+
+def _liveliness(name: str) -> Channel:
+    def context(steps: Steps) -> np.ndarray:
+        before = steps.previous(steps[name])
+        return np.where(before == UNSEEN, 0, 1 + (before > QUIET))
+
+    def class_of(state: State) -> str:
+        return {Kind.DEAD: "dead", Kind.RESTING: "resting", Kind.CARRIED: "predator"}.get(state.kind, "active")
+
+    tables = dict.fromkeys(["active", "resting", "predator"], priors.LIVE_SENSOR) | {"dead": priors.STILL_SENSOR}
+    return Channel(name, tables, class_of, lambda steps: on_days_heard(steps) & steps[f"has_{name}"], context)
+
+
+DEPTH, ACCELERATION = _liveliness("depth"), _liveliness("acceleration")
+TRIGGER = Channel(
+    "trigger",
+    {"live": priors.TRIGGERS_LIVE, "predator": priors.TRIGGERS_PREDATOR, "dead": priors.TRIGGERS_DEAD},
+    lambda state: {Kind.CARRIED: "predator", Kind.DEAD: "dead", Kind.OUTSIDE: "dead"}.get(state.kind, "live"),
+    lambda steps: on_days_heard(steps) & steps["has_trigger"],
+    lambda steps: 1 * (steps.previous(steps["trigger"]) >= MESOTHERM),
+)

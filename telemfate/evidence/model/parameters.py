@@ -1,0 +1,123 @@
+"""The two kinds of parameter, each with a prior that its own counts update exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+KNOWN = np.inf
+"""The weight or the shape of a prior that the study cannot change."""
+TINY = 1e-30
+"""A gamma draw of small shape can round to zero. This keeps its log finite."""
+Effects = dict[str, np.ndarray]
+
+
+class Lean(NamedTuple):
+    """What a chain supposes at its start."""
+
+    stillness_is_death: bool
+    silence_is_loss: bool
+
+
+class Shares(NamedTuple):
+    """A Dirichlet prior on the last axis of ``mean``, which is worth ``weight`` observations."""
+
+    mean: Any
+    weight: Any = KNOWN
+
+
+class Table:
+    """Chances of outcomes, by class and context, under a prior for each class."""
+
+    def __init__(self, priors: Sequence[Shares]) -> None:
+        means = [np.atleast_2d(np.asarray(prior.mean, float)) for prior in priors]
+        mean = np.array(np.broadcast_arrays(*means))
+        self.mean = mean / mean.sum(axis=-1, keepdims=True)
+        weight = np.array([np.broadcast_to(prior.weight, mean.shape[1]) for prior in priors], float)[..., None]
+        self._is_learnt = np.isfinite(weight) & (self.mean > 0)
+        self._counts = np.where(np.isfinite(weight), weight, 0) * self.mean
+
+    def draw(self, counts: Any, rng: np.random.Generator) -> np.ndarray:
+        drawn = np.where(self._is_learnt, rng.standard_gamma(self._counts + counts) + TINY, self.mean)
+        return drawn / drawn.sum(axis=-1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Gamma effects that multiply a rate. ``level`` says which of them each cell has, and -1 is none."""
+
+    level: np.ndarray
+    mean: Any = 1.0
+    shape: Any = 1.0
+    """One number, or one for each level."""
+    shapes: tuple[float, ...] = ()
+    """Or else the study chooses among these, so that it says how much the levels differ."""
+
+
+class Rates:
+    """A rate for each cell: the product of one effect from each factor."""
+
+    def __init__(self, factors: Mapping[str, Factor]) -> None:
+        self.factors, self._mean, self._shape = dict(factors), {}, {}
+        for name, factor in factors.items():
+            size = max(factor.level.max(initial=0) + 1, np.size(factor.mean), np.size(factor.shape))
+            self._mean[name] = np.broadcast_to(np.asarray(factor.mean, float), size)
+            self._shape[name] = np.broadcast_to(np.asarray(factor.shape, float), size)
+
+    def usual(self) -> Effects:
+        return {name: mean.copy() for name, mean in self._mean.items()}
+
+    def of(self, effects: Effects) -> np.ndarray:
+        rate = 1.0
+        for name, factor in self.factors.items():
+            rate = rate * np.append(effects[name], 1.0)[factor.level]
+        return np.asarray(rate)
+
+    def draw(self, effects: Effects, events: np.ndarray, exposure: np.ndarray, rng: np.random.Generator) -> Effects:
+        """Each factor in turn, given the others and each cell's events and exposure."""
+        effects, expected = dict(effects), self.of(effects) * exposure
+        for name, factor in self.factors.items():
+            mean, shape, old = self._mean[name], self._shape[name], effects[name]
+            seen = np.bincount(factor.level + 1, events, len(mean) + 1)[1:]
+            due = np.bincount(factor.level + 1, expected, len(mean) + 1)[1:] / old
+            if factor.shapes:
+                shape = np.full(len(mean), _draw_shape(factor.shapes, seen, due * mean, rng))
+            learnt, effects[name] = np.isfinite(shape), mean.copy()
+            shape = shape[learnt]
+            drawn = rng.standard_gamma(shape + seen[learnt]) + TINY
+            effects[name][learnt] = drawn / (shape / mean[learnt] + due[learnt])
+            expected = expected * np.append(effects[name] / old, 1.0)[factor.level]
+        return effects
+
+
+def _draw_shape(shapes: tuple[float, ...], seen: np.ndarray, due: np.ndarray, rng: np.random.Generator) -> float:
+    """With the effects summed out, each level's events are negative binomial."""
+    shape = np.array(shapes)[:, None]
+    logs = gammaln(shape + seen) - gammaln(shape) + shape * np.log(shape) - (shape + seen) * np.log(shape + due)
+    return shapes[choose(logs.sum(axis=1), rng)]
+
+
+def choose(log_weights: np.ndarray, rng: np.random.Generator) -> int:
+    return int(np.argmax(log_weights + rng.gumbel(size=len(log_weights))))
+
+
+def share_before(hazard: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For steps that had an event under this total hazard: the share of each that went by first.
+
+    Drawing it turns the chance 1 - exp(-hazard) into an event and an exposure, which a gamma prior can take.
+    """
+    return -np.log1p(rng.random(len(hazard)) * np.expm1(-hazard)) / hazard
+
+
+def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For columns of whole numbers: the number of each row among the distinct rows, and an example of each."""
+    key = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        low = int(column.min(initial=0))
+        key = key * (int(column.max(initial=0)) - low + 1) + (column.astype(np.int64) - low)
+    _, example, number = np.unique(key, return_index=True, return_inverse=True)
+    return number, example

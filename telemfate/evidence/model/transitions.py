@@ -1,0 +1,181 @@
+"""How tags pass from state to state: where they start, the events that befall them, and their other changes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from telemfate.evidence.model import priors
+from telemfate.evidence.model import states as s
+from telemfate.evidence.model.batteries import Batteries
+from telemfate.evidence.model.graph import CHANGES, GRAPH, IS_OPEN, ROUTES, Change, Path
+from telemfate.evidence.model.hazards import causes
+from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, Table, share_before
+from telemfate.evidence.model.priors import Gamma
+from telemfate.evidence.model.states import NUMBER, STATES, Event, Kind
+from telemfate.evidence.model.steps import Steps
+
+CERTAIN = 50.0
+"""A cumulative hazard that nothing escapes."""
+LEAN = 10.0
+"""A chain starts with the rates that it favours this many times those of their rivals."""
+BURIAL = next(number for number, change in enumerate(CHANGES) if change.rate == "buried")
+ROUTE_EVENT = np.append(GRAPH.route_event.astype(int), -1)
+SOURCE = GRAPH.change_source.astype(int)
+FORKS = {
+    Event.DIES: priors.CARCASSES,
+    Event.FIXED: priors.OBSCURED,
+    Event.EATEN: priors.PREDATORS,
+    Event.CAUGHT: priors.REPORTS_ON_TIME,
+}
+"""The shares among the routes of an event, in the order of `states.ROUTES`."""
+AT_RELEASE = [Change(s.active(own), s.active(own), "", f"as {own}") for own in s.TEMPERAMENTS]
+AT_RELEASE += [Change(s.active(0), s.active(s.SEDENTARY, s.STEADY), "", "as 0, steady")]
+RELEASED_AS = [NUMBER[change.target] for change in AT_RELEASE]
+"""The shares of the temperaments serve at release too, so none can fill up later that no fish was seen to start in."""
+TRIP_SHARES = ("short trip", "long trip", "for good")
+
+
+class Values(NamedTuple):
+    causes: dict[str, Effects]
+    forks: dict[Event, np.ndarray]
+    changes: Effects
+    batteries: np.ndarray
+
+
+def _branch(route: s.Route) -> int:
+    """Its place among the routes of its event from its states, or -1 if it is the only one."""
+    alike = [other for other in s.ROUTES if (other.event, other.sources) == (route.event, route.sources)]
+    return alike.index(route) if len(alike) > 1 else -1
+
+
+BRANCH = np.array([_branch(route) for route in ROUTES])
+
+
+def _change_rates(gut_days: float) -> tuple[Rates, list[str]]:
+    rates = priors.CHANGES | {"gut stage ends": Gamma(len(s.GUT_STAGES) / gut_days)}
+
+    def factor(table: dict[str, Gamma], names: list[str]) -> Factor:
+        level = [list(table).index(name) if name in table else -1 for name in names]
+        return Factor(np.array(level), *map(np.array, zip(*table.values())))
+
+    cells = [*CHANGES, *AT_RELEASE]
+    resting = np.array([2 * one.target.temperament + one.target.stage if "begins" in one.rate else -1 for one in cells])
+    factors = {
+        "rate": factor(rates, [change.rate for change in cells]),
+        "share": factor(priors.SHARES, [change.share for change in cells]),
+        "restlessness": Factor(resting, *priors.RESTLESSNESS),
+    }
+    return Rates(factors), list(rates)
+
+
+class Transitions:
+    def __init__(self, steps: Steps, gut_days: float) -> None:
+        self.steps, self.causes, self.batteries = steps, causes(steps), Batteries(steps)
+        self.changes, self.change_names = _change_rates(gut_days)
+        self.forks = {one: Table([FORKS[one]]) for one in FORKS}
+        self.lengths, self.length = np.unique(steps.days, return_inverse=True)
+        self.starts_in = steps["starts_in"][steps.offsets[:-1]]
+        self._just_fixed = CERTAIN * (np.roll(steps["fixed"], 1) & (steps.first != np.arange(len(steps))))
+
+    def start(self, lean: Lean) -> Values:
+        effects, changes = {name: cause.rates.usual() for name, cause in self.causes.items()}, self.changes.usual()
+        deaths, losses = (np.sqrt(LEAN) if favoured else 1 / LEAN for favoured in lean)
+        effects["dies"]["stage"] *= deaths
+        changes["restlessness"] /= np.sqrt(deaths)
+        effects["lost"]["stage"] *= losses
+        effects["goes away"]["base"] /= losses
+        forks = {event: table.mean for event, table in self.forks.items()}
+        return Values(effects, forks, changes, self.batteries.start())
+
+    def temperaments(self, values: Values) -> np.ndarray:
+        shares = self.changes.of(values.changes)[len(CHANGES) :]
+        return shares / shares.sum()
+
+    def at_release(self, values: Values) -> np.ndarray:
+        """Fish by states."""
+        chances, known = np.zeros((len(self.starts_in), len(STATES))), self.starts_in >= 0
+        chances[np.ix_(~known, RELEASED_AS)] = self.temperaments(values)
+        chances[known, self.starts_in[known]] = 1
+        return chances
+
+    def hazard(self, values: Values) -> np.ndarray:
+        """Events by steps."""
+        hazard = np.zeros((len(Event), len(self.steps)))
+        for name, cause in self.causes.items():
+            rate = cause.rates.of(values.causes[name])
+            for term, cell in zip(cause.terms, cause.cells):
+                np.multiply(rate[cell], term.scale, out=hazard[term.event])
+        hazard[Event.FLAT], hazard[Event.FIXED] = self.batteries.hazard(values.batteries), self._just_fixed
+        return hazard
+
+    def trip_shares(self, values: Values) -> np.ndarray:
+        trips = values.changes["share"][[list(priors.SHARES).index(name) for name in TRIP_SHARES]]
+        return trips / trips.sum()
+
+    def route_share(self, values: Values) -> np.ndarray:
+        forks = values.forks | dict.fromkeys([Event.MISSED, Event.UNWATCHED], self.trip_shares(values))
+        return np.array([forks[one.event].flat[at] if at >= 0 else 1.0 for one, at in zip(ROUTES, BRANCH)])
+
+    def _rates(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """Of each change, and of any change from each state."""
+        rate = self.changes.of(values.changes)[: len(CHANGES)]
+        return rate, np.bincount(SOURCE, rate, len(STATES))
+
+    def change(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """For each length of step, the chance that each state has no change, and of each change. A step has one at most."""
+        rate, total = self._rates(values)
+        any_change = -np.expm1(-np.outer(self.lengths, total))
+        return 1 - any_change, np.ascontiguousarray(any_change[:, SOURCE]) * (rate / total[SOURCE])
+
+    def draw(self, values: Values, hazard: np.ndarray, path: Path, rng: np.random.Generator) -> Values:
+        struck = np.flatnonzero(path.route >= 0)
+        event, spared = ROUTE_EVENT[path.route[struck]], np.ones(len(self.steps))
+        spared[struck] = share_before((hazard[:, struck] * IS_OPEN[:, path.before[struck]]).sum(axis=0), rng)
+        exposed: dict[bytes, np.ndarray] = {}
+
+        def exposure_to(event: Event) -> np.ndarray:
+            is_open = IS_OPEN[event]
+            if is_open.tobytes() not in exposed:
+                exposed[is_open.tobytes()] = is_open[path.before] * spared
+            return exposed[is_open.tobytes()]
+
+        effects = {}
+        for name, cause in self.causes.items():
+            events, exposure = np.zeros((2, cause.cell_count))
+            for term, cell in zip(cause.terms, cause.cells):
+                events += np.bincount(cell[struck[event == term.event]], minlength=cause.cell_count)
+                exposure += np.bincount(cell, exposure_to(term.event) * term.scale, cause.cell_count)
+            effects[name] = cause.rates.draw(values.causes[name], events, exposure, rng)
+
+        branch, forks = BRANCH[path.route[struck]], {}
+        for one, table in self.forks.items():
+            forks[one] = table.draw(np.bincount(branch[(event == one) & (branch >= 0)], minlength=table.mean.size), rng)
+        changes = self._draw_changes(values, path, rng)
+        curves = self._draw_batteries(values, hazard, path, exposure_to(Event.FLAT), rng)
+        return Values(effects, forks, changes, curves)
+
+    def _draw_changes(self, values: Values, path: Path, rng: np.random.Generator) -> Effects:
+        days = self.steps.days * (path.route < 0).astype(float)
+        changed = np.flatnonzero(path.change >= 0)
+        days[changed] *= share_before(self._rates(values)[1][path.before[changed]] * days[changed], rng)
+        events = np.bincount(path.change[changed], minlength=len(CHANGES))
+        exposure = np.bincount(path.before, days, len(STATES))[SOURCE]
+
+        # A choice among shares is a race among rates, whose time is drawn.
+        released = np.bincount(path.before[self.steps.offsets[:-1]][self.starts_in < 0], minlength=len(STATES))[RELEASED_AS]
+        raced = rng.standard_gamma(released.sum()) / self.changes.of(values.changes)[len(CHANGES) :].sum()
+        exposure = np.append(exposure, np.full(len(released), raced))
+        return self.changes.draw(values.changes, np.append(events, released), exposure, rng)
+
+    def _draw_batteries(
+        self, values: Values, hazard: np.ndarray, path: Path, exposed: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        ended = np.flatnonzero(s.of_kind(Kind.SILENT, Kind.FLAT)[path.state] & (exposed > 0))
+        event = ROUTE_EVENT[path.route[ended]]
+        ended = ended[np.isin(event, (Event.LOST, Event.LOST_AWAY, Event.FLAT, -1)) & (self.batteries.lives[ended] > 0)]
+        before = path.before[ended]
+        rival = (hazard[:, ended] * IS_OPEN[:, before])[[Event.LOST, Event.LOST_AWAY]].sum(axis=0)
+        rival += s.of_kind(Kind.DEAD)[before] * self._rates(values)[0][BURIAL] * self.steps.days[ended]
+        return self.batteries.draw(exposed, ended, rival, rng)

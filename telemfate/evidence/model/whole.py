@@ -1,0 +1,98 @@
+"""The whole model of a study: its transitions and its instruments, and one sweep of the sampler over them."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from telemfate.evidence.model import states as s
+from telemfate.evidence.model import transitions
+from telemfate.evidence.model._kernels import Chances, Observed, Work, forward_backward
+from telemfate.evidence.model.graph import GRAPH, Path
+from telemfate.evidence.model.instruments import gates, pace, receivers, reports, searches, sensors
+from telemfate.evidence.model.instruments.base import Categorical, Instrument
+from telemfate.evidence.model.instruments.fixes import Fixes
+from telemfate.evidence.model.instruments.hearing import Hearing
+from telemfate.evidence.model.parameters import Lean
+from telemfate.evidence.model.states import Event, Kind
+from telemfate.evidence.model.steps import UNSEEN, Steps
+
+CHANNELS = (
+    receivers.SWING,
+    receivers.MOVES,
+    pace.PACE,
+    gates.DAY_ENDS,
+    *gates.VISITS,
+    gates.LONE_PING,
+    sensors.DEPTH,
+    sensors.ACCELERATION,
+    sensors.TRIGGER,
+    searches.FOUND,
+    searches.SIGNAL,
+    reports.REPORT,
+)
+"""Each may depend on the outcomes of those before it."""
+ALIVE, OUTSIDE, GONE = range(3)
+SORTS = np.where(
+    s.where(lambda state: state.is_alive_inside) | s.of_kind(Kind.FLAT),
+    ALIVE,
+    np.where(s.of_kind(Kind.LEAVING, Kind.GLIMPSED, Kind.OUTSIDE), OUTSIDE, GONE),
+)
+
+
+class Parameters(NamedTuple):
+    transitions: transitions.Values
+    instruments: dict[str, Any]
+
+
+class Sweep(NamedTuple):
+    """What one draw of the parameters makes of the record."""
+
+    parameters: Parameters
+    log_likelihood: float
+    hazard: np.ndarray
+    path: Path
+    endings: np.ndarray
+    """Events by steps: the chance that each ended the fish's time inside for good. No rows unless asked for."""
+    so_far: np.ndarray
+    """Sorts of state by steps: their chances, given only the record up to then. Likewise."""
+
+
+class Model:
+    def __init__(self, steps: Steps, gut_days: float) -> None:
+        self.steps, self.gut_days, self.transitions = steps, gut_days, transitions.Transitions(steps, gut_days)
+        found: list[Instrument] = [Hearing(steps)] if (steps["heard"] != UNSEEN).any() else []
+        found += [Categorical(channel, steps) for channel in CHANNELS if (steps[channel.name] != UNSEEN).any()]
+        found += [Fixes(steps)] if np.isfinite(steps["step_m"]).any() else []
+        self.instruments = {one.name: one for one in found}
+
+        sizes = [len(one.emission(one.start(Lean(True, True)))) for one in found]
+        rows = [np.where(one.rows < 0, -1, one.rows + first) for one, first in zip(found, np.cumsum([0, *sizes]))]
+        self.observed = Observed(steps.offsets, self.transitions.length, np.array(rows, np.int32).T.copy())
+
+    def start(self, lean: Lean) -> Parameters:
+        return Parameters(self.transitions.start(lean), {name: one.start(lean) for name, one in self.instruments.items()})
+
+    def chances(self, parameters: Parameters) -> Chances:
+        own, values = self.transitions, parameters.transitions
+        emissions = [one.emission(parameters.instruments[name]) for name, one in self.instruments.items()]
+        emission = np.empty((sum(map(len, emissions)), len(s.STATES)))
+        np.concatenate(emissions, out=emission)
+        return Chances(own.at_release(values), own.hazard(values), own.route_share(values), *own.change(values), emission)
+
+    def sweep(self, parameters: Parameters, rng: np.random.Generator, *, exact: bool = False) -> Sweep:
+        chances, count = self.chances(parameters), len(self.steps)
+        path, endings, so_far = Path.empty(count), np.zeros((exact * len(Event), count)), np.zeros((exact * 3, count))
+        work, logs = Work.empty(np.diff(self.steps.offsets).max(), GRAPH), np.empty(self.steps.fish_count)
+        luck = rng.random((3, count))
+        forward_backward(GRAPH, chances, self.observed, luck, tuple(path), endings, so_far, SORTS, work, logs)
+        return Sweep(parameters, float(logs.sum()), chances.hazard, path, endings, so_far)
+
+    def draw(self, sweep: Sweep, rng: np.random.Generator) -> Parameters:
+        """From their posterior, given the sweep's path."""
+        values, path = sweep.parameters, sweep.path
+        return Parameters(
+            self.transitions.draw(values.transitions, sweep.hazard, path, rng),
+            {name: one.draw(values.instruments[name], path.state, rng) for name, one in self.instruments.items()},
+        )
