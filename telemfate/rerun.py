@@ -2,7 +2,7 @@
 
 | What changed | What is done again |
 | An override, or a setting of the model | The calls and the rates |
-| A rule that only judges | Those, and the weighing of the evidence |
+| A rule that only judges, or the seed | Those, and the weighing of the evidence |
 | Any other setting or file | Everything, though only new files are parsed |
 
 An entry is keyed by the content of the study's files, its settings and this program's code, and has a checksum.
@@ -35,8 +35,8 @@ from telemfate.threads import in_threads
 AFTER_READING = ("model", "stock", "compute", "rules")
 """Sections of the settings that reading and tracking do not depend on, but for `RULES_OF_TRACKING`."""
 LIBRARIES = ("numba", "numpy", "pandas", "pyarrow", "pyproj", "scipy", "shapely")
-MOST_TRACE_BYTES, MOST_CELLS = 300_000_000, 500_000
-"""Of what is remembered. A cell of the evidence takes about 600 bytes."""
+MOST_TRACE_BYTES, MOST_STEPS = 300_000_000, 500_000
+"""Of what is remembered. A step of the posterior takes about 400 bytes."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def _remember(key: str, study: Study, movement: Movement, weighed: Weighed) -> N
     if sum(table.nbytes for trace in movement.traces for table in trace) > MOST_TRACE_BYTES:
         return
     light = study.changed(store=study.store.without_rows())
-    entry = Remembered(light, movement, weighed if len(weighed.posterior.scene.cells) <= MOST_CELLS else None)
+    entry = Remembered(light, movement, weighed if len(weighed.posterior.steps) <= MOST_STEPS else None)
     entries.write_entry(key, partial(pickle.dump, entry, protocol=pickle.HIGHEST_PROTOCOL))
 
 
@@ -127,7 +127,8 @@ def _recall(
     settings = had.model_copy(update={name: getattr(wanted, name) for name in AFTER_READING})
     study.store.fetch_rows = partial(_read_again, folder.absolute(), changes, study.inputs)
     study = study.changed(folder=folder, settings=settings, inputs=inputs)
-    return replace(earlier, study=study, weighed=earlier.weighed if had.rules == wanted.rules else None)
+    judged_alike = had.rules == wanted.rules and had.model.seed == wanted.model.seed
+    return replace(earlier, study=study, weighed=earlier.weighed if judged_alike else None)
 
 
 def _read_again(folder: Path, changes: Mapping[str, Any] | None, inputs: list[dict[str, Any]]) -> Store:

@@ -7,22 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from telemfate.evidence import kinds, priors
-from telemfate.evidence.predators import longest_carry_days
-from telemfate.evidence.record import Record
-from telemfate.evidence.rules import predation, silence, stationary
-from telemfate.evidence.words import days_text
+from telemfate.evidence.records.pace import longest_carry_days
+from telemfate.evidence.records.record import Record
+from telemfate.fates import kinds
 from telemfate.fates.claims import Claim
 from telemfate.fates.posterior import Posterior
-from telemfate.fates.sentences import last_moved, sentence
+from telemfate.fates.rules import predation
+from telemfate.fates.rules.words import days_text
+from telemfate.fates.sentences import Sentences, last_moved
 from telemfate.fates.trips import Trip
 
 DEATHS = ("natural_death", "predation", "surgery_death")
 CENSORED = ("alive", "tag_expired")
-TOO_SHORT = 0.4
-"""The most that a stay shorter than ``stationary_days`` can claim, which keeps it from being the call."""
-TOO_QUIET = 0.001
-"""A report's date is in doubt if a live fish had less chance than this of going unheard until then."""
+TOO_QUIET = 2
+"""A report's date is in doubt if the tag had been unheard for this many times as long as any live fish's."""
 OUTAGE_DAYS = 3
 """A silence is in doubt if its station was out for most of so many days after it began."""
 
@@ -47,63 +45,29 @@ class Verdict:
 
 
 def settle(
-    posterior: Posterior, record: Record, found: list[Claim], trips: list[Trip], override: Override | None
+    sentences: Sentences, record: Record, found: list[Claim], trips: list[Trip], override: Override | None
 ) -> Verdict:
-    found = _allow_for_hiding(posterior, record, _hold_back_short_stays(posterior, record, found))
-    total = sum(claim.probability for claim in found)
+    posterior, total = sentences.posterior, sum(claim.probability for claim in found)
     claims = [
         _adjust(replace(claim, probability=claim.probability / total), posterior, record, trips) for claim in found
     ]
     chances: dict[str, float] = {}
+    may_be_called: dict[str, float] = {}
     for claim in claims:
         chances[claim.fate] = chances.get(claim.fate, 0.0) + claim.probability
-    claims.sort(key=lambda claim: (-chances[claim.fate], -claim.probability))
+        may_be_called[claim.fate] = may_be_called.get(claim.fate, 0.0) + claim.probability * (not claim.too_short)
+    claims.sort(key=lambda claim: (-may_be_called[claim.fate], claim.fate, claim.too_short, -claim.probability))
     eaten = sum(claim.probability for claim in claims if claim.is_eaten)
     if record.never_heard and not record.reports and eaten < 0.5:  # a lone warm ping counts
         verdict = _never_heard(record, claims)
     else:
         others = sorted(((chance, fate) for fate, chance in chances.items() if fate != claims[0].fate), reverse=True)
         chance, fate = others[0] if others else (0.0, "")
-        doubt = claims[0].doubt or _doubt(claims[0], posterior, record)
+        doubt = claims[0].doubt or _doubt(claims[0], sentences, record)
+        if chance > chances[claims[0].fate] and not doubt:
+            doubt = "it has more probably died, but its stay is shorter than stationary_days"
         verdict = Verdict(claims, min(chances[claims[0].fate], 1.0), fate, chance, min(eaten, 1.0), doubt)
-    return _override(posterior, record, verdict, override) if override else verdict
-
-
-def _hold_back_short_stays(posterior: Posterior, record: Record, claims: list[Claim]) -> list[Claim]:
-    scene = posterior.scene
-    if record.final_report or scene.signs.signal[scene.signs.final[record.fish]] == 1:
-        return claims
-    short = [_stay_days(posterior, record, claim) < scene.rules.stationary_days for claim in claims]
-    share = sum(claim.probability for claim, is_short in zip(claims, short) if is_short)
-    rest = sum(claim.probability for claim, is_short in zip(claims, short) if not is_short)
-    if share <= TOO_SHORT * (share + rest):
-        return claims
-    scales = {True: TOO_SHORT / share, False: (1 - TOO_SHORT) / rest}
-    return [replace(claim, probability=claim.probability * scales[is_short]) for claim, is_short in zip(claims, short)]
-
-
-def _stay_days(posterior: Posterior, record: Record, claim: Claim) -> float:
-    """A tag that has since been missed is known to have lain still only between its signs."""
-    if claim.kind not in (kinds.STILL, kinds.STILL_THEN_SILENT):
-        return np.inf
-    scene, fish = posterior.scene, record.fish
-    unheard_days = scene.horizon[fish] - record.last_heard if record.last_hearing[0] >= record.last_heard else 0
-    missed = unheard_days >= scene.rules.stationary_days or silence.failed_searches(scene, posterior.learnt, fish)
-    if missed or claim.kind == kinds.STILL_THEN_SILENT:
-        return record.last_heard - stationary.first_noticed(scene, fish, claim.time)
-    return scene.horizon[fish] - claim.time
-
-
-def _allow_for_hiding(posterior: Posterior, record: Record, claims: list[Claim]) -> list[Claim]:
-    """A fish may settle out of earshot, whatever it did before. No silence rules that out, but searches can."""
-    *endings, alive = claims
-    losses = [claim for claim in endings if claim.kind == kinds.LOST]
-    if not losses:
-        return claims
-    lost = sum(claim.probability for claim in losses)
-    hiding = lost * priors.SETTLES_UNHEARD * np.exp(posterior.quiet.unfound_to_end[record.fish])
-    chance, since = alive.probability + hiding, max(losses, key=lambda claim: claim.probability).time
-    return [*endings, replace(alive, probability=chance, hidden_share=hiding / chance, hidden_from=since)]
+    return _override(sentences, record, verdict, override) if override else verdict
 
 
 def _never_heard(record: Record, claims: list[Claim]) -> Verdict:
@@ -116,15 +80,15 @@ def _never_heard(record: Record, claims: list[Claim]) -> Verdict:
 
 def _adjust(claim: Claim, posterior: Posterior, record: Record, trips: list[Trip]) -> Claim:
     rules = posterior.scene.rules
-    if claim.kind in kinds.DEAD_TAGS and record.final_report:
+    if claim.kind == kinds.STILL and record.final_report:
         claim = replace(claim, rule="found_dead", time=min(claim.time, record.final_report.time))
-    elif claim.kind in kinds.DEAD_TAGS and rules.back_date_all and rules.gut_retention_days:
+    elif claim.kind == kinds.STILL and rules.back_date_all and rules.gut_retention_days:
         note = f" Taken as dropped by a predator, and back-dated {rules.gut_retention_days:g} days."
         claim = replace(
             claim, fate="predation", time=claim.time - rules.gut_retention_days, rule="back_dated", note=note
         )
-    elif claim.fate == "predation":
-        lines = predation.lines(posterior.scene, posterior.learnt, record, claim.time)
+    elif claim.kind in (kinds.EATEN, kinds.SENSED):
+        lines = predation.lines(posterior.observed, record, claim.time)
         claim = replace(claim, rule=lines[0].name) if lines else claim
     elif claim.kind == kinds.LOST and claim.time <= record.release + 1:
         claim = replace(claim, rule="tag_failure", note=" Its tag may have failed at release.")
@@ -135,7 +99,7 @@ def _adjust(claim: Claim, posterior: Posterior, record: Record, trips: list[Trip
     claim = _after_capture(replace(claim, time=max(claim.time, record.release)), record, rules.release_mortality_days)
     if claim.time > record.end:
         fate, rule = ("tag_expired", "tag_life") if record.expires else ("alive", "censored")
-        return replace(claim, fate=fate, time=record.end, rule=rule, note="", doubt="")
+        return replace(claim, fate=fate, time=record.end, rule=rule, note="", doubt="", too_short=False)
     if claim.fate in DEATHS and claim.time < record.entry:
         note = f" That is {days_text(claim.time - record.release)} after release, within probation."
         return replace(claim, fate="surgery_death", note=claim.note + note)
@@ -154,18 +118,18 @@ def _after_capture(claim: Claim, record: Record, days: float) -> Claim:
     return claim
 
 
-def _doubt(call: Claim, posterior: Posterior, record: Record) -> str:
+def _doubt(call: Claim, sentences: Sentences, record: Record) -> str:
     """What the probability does not show."""
-    scene, report = posterior.scene, record.final_report
+    posterior, scene, report = sentences.posterior, sentences.posterior.scene, record.final_report
     moved = last_moved(posterior, record.fish)
     if report and call.fate != "emigrated" and moved > report.latest + 1:
         return f"its tag was still moving on {record.date(moved)}, after the report"
     if report and call.kind == kinds.REPORTED and call.time >= report.time:
-        cell = scene.cells.find(np.array([record.fish]), np.array([call.time]))[0]
-        if scene.cells.after[cell] and posterior.quiet.unheard[cell] < np.log(TOO_QUIET):
+        waits = sentences.waits.unheard.days
+        if len(waits) > 1 and call.time - record.last_sign > TOO_QUIET * (waits.max() + 1):
             return "a live fish would have been heard before the date reported"
-    triggers = posterior.learnt.observed.triggers.get(record.fish, [])
-    if triggers and not (call.kind and call.kind.hazard == "eaten") and triggers[0].time < call.time:
+    triggers = posterior.observed.triggers.of_fish.get(record.fish, [])
+    if triggers and not (call.kind and call.kind.cause == "eaten") and triggers[0].time < call.time:
         return f"it {triggers[0].words}"
     time, station = record.last_hearing
     if call.kind == kinds.LOST and call.fate == "vanished" and station >= 0:
@@ -176,9 +140,9 @@ def _doubt(call: Claim, posterior: Posterior, record: Record) -> str:
     return ""
 
 
-def _override(posterior: Posterior, record: Record, verdict: Verdict, override: Override) -> Verdict:
+def _override(sentences: Sentences, record: Record, verdict: Verdict, override: Override) -> Verdict:
     fate, time, note = override
-    ours = verdict.claims[0]
+    posterior, ours = sentences.posterior, verdict.claims[0]
     if np.isnan(time):
         agreeing = [claim.time for claim in verdict.claims if claim.fate == fate or {claim.fate, fate} <= set(DEATHS)]
         usual = {"alive": record.end, "tag_expired": min(record.last_sign, record.end), "never_heard": record.release}
@@ -186,7 +150,7 @@ def _override(posterior: Posterior, record: Record, verdict: Verdict, override: 
         time = agreeing[0] if agreeing else usual.get(fate, ours.time if ours.fate not in CENSORED else stopped)
     evidence = (
         f"Your call in overrides.csv{f': {note}' if note else ''}. The rules gave {ours.fate} "
-        f"({verdict.probability:.0%}): {sentence(posterior, record, ours)}"
+        f"({verdict.probability:.0%}): {sentences.of(record, ours)}"
     )
     call = Claim(fate, max(time, record.release), 1.0, "override", note=evidence)
     runner_up = (

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from telemfate.errors import Findings, MostlyPriorWarning, OverrideWarning, TelemfateWarning, listing
-from telemfate.evidence.predators import longest_carry_days
-from telemfate.evidence.record import Record
-from telemfate.evidence.rules import predation
-from telemfate.evidence.scene import Scene, set_scene
+from telemfate.evidence.records.observed import observe
+from telemfate.evidence.records.pace import longest_carry_days
+from telemfate.evidence.records.record import Record
+from telemfate.evidence.records.scene import Scene
 from telemfate.fates.arbitration import Override, Verdict, settle
 from telemfate.fates.blind_spots import why_predators_are_missed
+from telemfate.fates.checks import check_posterior
 from telemfate.fates.claims import Claim, gather_claims
 from telemfate.fates.influence import rate_influence
 from telemfate.fates.lessons import lessons_table
 from telemfate.fates.posterior import Posterior, find_posterior
-from telemfate.fates.sentences import sentence
+from telemfate.fates.rules import predation
+from telemfate.fates.sentences import Sentences
 from telemfate.fates.spells import Spell, spells_of
 from telemfate.fates.timeline import Timelines
 from telemfate.fates.trips import Trip, crossing_table, trips_of
@@ -44,14 +47,20 @@ class Fates:
     ``table``, ``predation``, ``crossings``, ``spells``, ``learnt``, ``probabilities`` and ``warnings`` are for you.
     """
 
-    posterior: Posterior
+    sentences: Sentences
     verdicts: list[Verdict]
     trips: list[list[Trip]]
     study_start: float
+    statistics: dict[str, Any]
+    """Of the model's fit, as in run.json."""
     warnings: list[TelemfateWarning]
 
     def __repr__(self) -> str:
         return f"<Fates: {listing((f'{count} {fate}' for fate, count in self.table.fate.value_counts().items()), 9)}>"
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.sentences.posterior
 
     @property
     def scene(self) -> Scene:
@@ -103,11 +112,10 @@ class Fates:
             "needs_review": bool(verdict.doubt or unsure),
             "included": bool(spells),
             "days_at_risk": round(sum((spell.end - spell.start for spell in spells), 0.0), 2),
-            "evidence": sentence(self.posterior, record, call)
-            + (f" Check it: {verdict.doubt}." if verdict.doubt else ""),
+            "evidence": self.sentences.of(record, call) + (f" Check it: {verdict.doubt}." if verdict.doubt else ""),
             "runner_up": verdict.runner_up or None,
             "runner_up_probability": round(verdict.runner_up_probability, 3),
-            "runner_up_evidence": second and sentence(self.posterior, record, second),
+            "runner_up_evidence": second and self.sentences.of(record, second),
             "last_heard": np.nan if record.never_heard else record.last_heard,
             "probability_eaten": round(verdict.eaten, 3),
         }
@@ -126,9 +134,9 @@ class Fates:
         """A row for each line of evidence that fired for each suspect tag, as in predation.csv."""
         rows = []
         for record, verdict in zip(self.records, self.verdicts):
-            eaten = [claim.happened for claim in verdict.claims if claim.kind and claim.kind.hazard == "eaten"]
+            eaten = [claim.happened for claim in verdict.claims if claim.kind and claim.kind.cause == "eaten"]
             since = min(eaten, default=record.last_heard - longest_carry_days(self.scene))
-            found = predation.lines(self.scene, self.posterior.learnt, record, since)
+            found = predation.lines(self.posterior.observed, record, since)
             if verdict.eaten >= SUSPECT or any(line.value >= line.threshold for line in found):
                 rows += [asdict(line) | {"fish_id": record.fish_id, "fate": verdict.claims[0].fate} for line in found]
         columns = ["fish_id", "name", "value", "threshold", "unit", "time", "fate", "words", "since"]
@@ -160,6 +168,7 @@ class Weighed:
     """The costly part of judging, which no override changes."""
 
     posterior: Posterior
+    statistics: dict[str, Any]
     warnings: list[TelemfateWarning]
 
 
@@ -171,8 +180,8 @@ def assign_fates(study: Study, movement: Movement) -> Fates:
 def weigh_evidence(study: Study, movement: Movement) -> Weighed:
     findings = Findings()
     give_back()
-    with stage("Judging fates") as advance:
-        posterior = find_posterior(set_scene(study, movement, findings), advance)
+    with stage("Judging fates", 2) as advance:
+        posterior = find_posterior(observe(study, movement, findings), study.settings.model.seed, advance)
     give_back()
     if (heard := sum(not record.never_heard for record in posterior.scene.records[: study.fish_count])) < FEW_FISH:
         findings.warn(
@@ -180,11 +189,11 @@ def weigh_evidence(study: Study, movement: Movement) -> Weighed:
             "comes mostly from the priors, and so do the probabilities of the fates. Review every fish.",
             MostlyPriorWarning,
         )
-    return Weighed(posterior, findings.warnings)
+    return Weighed(posterior, check_posterior(posterior, findings), findings.warnings)
 
 
 def call_fates(study: Study, weighed: Weighed) -> Fates:
-    posterior, findings = weighed.posterior, Findings()
+    posterior, sentences, findings = weighed.posterior, Sentences(weighed.posterior), Findings()
     records = posterior.scene.records[: study.fish_count]
     overrides = {
         row.fish_id: Override(row.fate, time, row.note if isinstance(row.note, str) else "")
@@ -192,7 +201,7 @@ def call_fates(study: Study, weighed: Weighed) -> Fates:
     }
     trips = [trips_of(posterior, record.fish) for record in records]
     verdicts = [
-        settle(posterior, record, claims, own_trips, overrides.get(record.fish_id))
+        settle(sentences, record, claims, own_trips, overrides.get(record.fish_id))
         for record, claims, own_trips in zip(records, gather_claims(posterior), trips)
     ]
     for record, verdict in zip(records, verdicts):
@@ -202,4 +211,5 @@ def call_fates(study: Study, weighed: Weighed) -> Fates:
                 "stands: look at it again.",
                 OverrideWarning,
             )
-    return Fates(posterior, verdicts, trips, float(study.periods.edges[0]), weighed.warnings + findings.warnings)
+    warnings = weighed.warnings + findings.warnings
+    return Fates(sentences, verdicts, trips, float(study.periods.edges[0]), weighed.statistics, warnings)

@@ -19,8 +19,7 @@ def why_predators_are_missed(posterior: Posterior) -> str:
     with_sensor = sum(np.isin(record.trace.readings["kind"], TELL_OF_PREDATORS).any() for record in fish)
     if with_sensor > MOST * len(fish) and "sensors" not in scene.rules.ignore_predation:
         return ""
-    days_heard = posterior.belief.outlasts[scene.sign_cell] @ scene.signs.heard
-    share_heard = days_heard / max(posterior.belief.days_at_risk.sum(), 1)
+    share_heard = posterior.alive @ (posterior.steps["heard"] == 1) / max(posterior.alive @ posterior.steps.days, 1)
     if np.isfinite(scene.places[:, 0]).sum() < 2:
         return "no speed can be measured without two stations with coordinates"
     if (scene.role == INSIDE).all():

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from telemfate.evidence.belief import Kind
+from telemfate.fates import kinds
+from telemfate.fates.kinds import KINDS, Kind
 from telemfate.fates.posterior import Posterior
 
 NEGLIGIBLE = 1e-4
+SIXTHS = np.array([1, 5]) / 6
 
 
 @dataclass(frozen=True)
@@ -26,52 +29,39 @@ class Claim:
     """To follow the rule's sentence."""
     doubt: str = ""
     """A reason for review, whatever the probability."""
-    hidden_share: float = 0.0
-    """Of a claim that it is alive: the share which is that it settled out of earshot, at ``hidden_from``."""
-    hidden_from: float = np.inf
+    too_short: bool = False
+    """A stay shorter than ``stationary_days``, which cannot be the call."""
+    spread_days: tuple[float, float] = (0.0, 0.0)
+    """From its time to the middles of the earliest and the latest third of its probability."""
+    by_draw: Any = field(default=None, compare=False, repr=False)
+    """Its probability under each draw of the model's parameters. None: it is the same under all."""
 
     @property
     def is_eaten(self) -> bool:
         """While it was followed, in probation or after."""
-        by_predator = self.kind is not None and self.kind.hazard == "eaten"
+        by_predator = self.kind is not None and self.kind.cause == "eaten"
         return self.fate not in ("alive", "tag_expired") and (
             by_predator or self.fate == "predation" or self.rule == "back_dated"
         )
 
 
 def gather_claims(posterior: Posterior) -> list[list[Claim]]:
-    """A claim for each kind of ending in each stretch of a fish's time, dated to its median.
-
-    Stretches end wherever an ending comes to mean something else, as at the end of probation.
-    """
-    scene, belief = posterior.scene, posterior.belief
-    cells, rules = scene.cells, scene.rules
-    caught_alive = scene.each("caught_alive")
-    edges = np.column_stack(
-        [
-            scene.each("entry"),
-            scene.each("end"),
-            caught_alive + 1 + rules.release_mortality_days,
-            scene.each("release") + 1,
-        ]
-    )
-    claims: list[list[Claim]] = [[] for _ in scene.records]
-    for account in posterior.evidence.accounts:
-        chance = belief.of(account.kind)[account.cell]
-        some = chance > NEGLIGIBLE / 100
-        fish, time, chance = cells.fish[account.cell[some]], account.time[some], chance[some]
-        stretch = (time[:, None] > edges[fish]).sum(axis=1)
-        order = np.lexsort((time, fish))
-        fish, stretch, time, chance = fish[order], stretch[order], time[order], chance[order]
-        starts = np.flatnonzero((np.diff(fish, prepend=-1) != 0) | (np.diff(stretch, prepend=-1) != 0))
-        if not len(starts):
-            continue
-        total, running = np.add.reduceat(chance, starts), np.cumsum(chance)
-        median = time[np.searchsorted(running, running[starts] - chance[starts] + total / 2)]
-        kind = account.kind
-        for own, when, probability in zip(fish[starts].tolist(), median.tolist(), total.tolist()):
-            if probability > NEGLIGIBLE:
-                claims[own].append(Claim(kind.fate, when, probability, kind.rule, kind, when))
-    for own, alive in zip(claims, belief.outlasts[cells.final].tolist()):
-        own.append(Claim("alive", np.inf, max(alive, NEGLIGIBLE / 100), "censored"))
+    """A claim for each kind of ending in each stretch of a fish's time, dated to its median. The last is of none."""
+    moments, by_draw = posterior.moments, np.array([draw.endings for draw in posterior.fit.draws])
+    changes = [np.diff(moments[name], prepend=-1) != 0 for name in ("fish", "kind", "stretch")]
+    starts = np.flatnonzero(np.any(changes, axis=0))
+    claims: list[list[Claim]] = [[] for _ in posterior.scene.records]
+    spared = np.ones((len(claims), len(by_draw)))
+    for own in np.split(moments, starts)[1:]:
+        running = own["chance"].cumsum()
+        if running[-1] > NEGLIGIBLE:
+            fish, number, _, stretch, time, _ = own[np.searchsorted(running, running[-1] / 2)].tolist()
+            kind, chances = KINDS[number], by_draw[:, np.unique(own["event"]), stretch].sum(axis=1, dtype=float)
+            short = kind == kinds.STILL and bool(posterior.short_stays[stretch])
+            earlier, later = own["time"][np.searchsorted(running, running[-1] * SIXTHS)] - time
+            claim = Claim(kind.fate, time, float(chances.mean()), kind.rule, kind, time)
+            claims[fish].append(replace(claim, too_short=short, spread_days=(earlier, later), by_draw=chances))
+            spared[fish] -= chances
+    for of_fish, chances in zip(claims, spared.clip(min=NEGLIGIBLE / 100)):
+        of_fish.append(Claim("alive", np.inf, float(chances.mean()), "censored", by_draw=chances))
     return claims

@@ -1,71 +1,45 @@
-"""The daily hazards under which fates are judged, by cause, date, time since handling and place."""
+"""The hazards under which the fates were judged, as the models of the rates know them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-
 import numpy as np
+import pandas as pd
 
-from telemfate.evidence import priors
-from telemfate.evidence.belief import Belief
-from telemfate.evidence.passages import Routes
-from telemfate.evidence.rates import Design, Factor, Rates, fit_rates
-from telemfate.evidence.scene import Scene
-from telemfate.study.stations import INSIDE
+from telemfate.evidence.model.states import ENDINGS
+from telemfate.fates.kinds import KINDS
+from telemfate.fates.posterior import Posterior
+from telemfate.models.telemetry import histories as codes
+from telemfate.study.periods import Periods
 
-
-@dataclass(frozen=True)
-class Cause:
-    design: Design
-    exposed: np.ndarray | float
-    """The share of each cell in which it can strike."""
-
-
-def causes_of(scene: Scene, routes: Routes) -> dict[str, Cause]:
-    cells = scene.cells
-    fish, everywhere = cells.fish, np.zeros(len(cells), int)
-    caught_alive = scene.each("caught_alive")[fish]
-    handled = np.where(cells.middle > caught_alive, np.maximum(caught_alive, 0), 0)
-    since_handling = cells.middle - np.maximum(handled, scene.each("release")[fish])
-    recovery = np.searchsorted(priors.HANDLING_EDGES, since_handling)
-    weeks = scene.calendar(cells.middle, weeks=True)
-    cold_share = np.clip(scene.cold_days / cells.length, 0, 1) if scene.cold_days.any() else 0.0
-    # Loss has no season: many fish that fall silent together have more often moved than died, unless others show that
-    # live fish never hide. Nor may a station next to a gate be a place of loss: fish that the gate missed explain that.
-    place = replace(scene.place, level=scene.place.level * ~routes.by_gate[routes.origin])
-    last_reach = (routes.beside & routes.one_way)[routes.origin]
-    reaches = [Factor.of(last_reach.astype(int), 1.0, priors.LAST_REACH_SHAPE)] if last_reach.any() else []
-
-    def cause(name: str, *factors: Factor, exposed: np.ndarray | float = 1.0) -> Cause:
-        events = priors.HAZARD_EVENTS[name]
-        mean = priors.COLD_HAZARD if name == "cold" else events / priors.HAZARD_DAYS
-        own = [Factor.of(everywhere, mean, events), *factors]
-        if name in priors.AFTER_HANDLING:
-            own.append(Factor.of(recovery, np.array(priors.AFTER_HANDLING[name], float), priors.HANDLING_SHAPE))
-        return Cause(Design.of(fish, own), exposed)
-
-    return {
-        "dead": cause("dead", *weeks),
-        "lost": cause("lost", place, *reaches),
-        "left": cause(
-            "left",
-            *weeks,
-            exposed=float((scene.role != INSIDE).any() or np.isfinite(scene.visits.seen_outside).any()),
-        ),
-        "eaten": cause("eaten"),
-        "reported": cause("reported"),
-        "cold": cause("cold", exposed=cold_share),
-    }
+CODES = (codes.DEAD, codes.EMIGRATED, codes.HARVESTED, codes.UNDETECTED)
+CODE_OF = {"dead": 0, "eaten": 0, "cold": 0, "left": 1, "reported": 2, "lost": 3, "battery": len(CODES)}
+"""For each cause, its place among them."""
+USUAL_CAUSES = ("dead", "lost", "cold", "eaten", "reported", "left", "left", "left", "left", "battery", "lost")
+"""Of each of the model's endings."""
+LEAST_DAYS = 1e-3
+TINY = 1e-12
 
 
-def fit_hazards(
-    scene: Scene, causes: dict[str, Cause], belief: Belief, trips: np.ndarray, earlier: dict[str, Rates]
-) -> dict[str, Rates]:
-    """``trips`` are departures that fish came back from. Reference tags count for nothing."""
-    fitted, of_fish = {}, scene.is_fish[scene.cells.fish].astype(float)
-    for name, cause in causes.items():
-        counted = of_fish * scene.teaches if name == "lost" else of_fish
-        events = belief.by_hazard(name) + trips if name == "left" else belief.by_hazard(name)
-        exposure = belief.days_at_risk * cause.exposed * counted
-        fitted[name] = fit_rates(cause.design, events * counted, exposure, earlier.get(name))
-    return fitted
+def judged_hazards(posterior: Posterior, periods: Periods) -> pd.DataFrame:
+    """Periods by `CODES`: the posterior mean for a fish at risk."""
+    fit, moments = posterior.fit, posterior.moments
+
+    # An event counts towards each code as its endings do: a death that leaves no sign is a loss.
+    shares = np.zeros((len(ENDINGS), len(CODES) + 1))
+    shares[np.arange(len(ENDINGS)), [CODE_OF[cause] for cause in USUAL_CAUSES]] = 1
+    np.add.at(
+        shares,
+        (moments["event"], np.array([CODE_OF[kind.cause] for kind in KINDS])[moments["kind"]]),
+        moments["chance"],
+    )
+    shares = (shares / shares.sum(axis=1, keepdims=True))[:, : len(CODES)]
+
+    position = periods.position(posterior.scene.effort.origin + np.arange(len(fit.at_risk)) + 0.5)
+    period = position.astype(int).clip(0, len(periods) - 1)
+    by_day, days = shares.T @ fit.hazards, np.bincount(period, fit.at_risk, len(periods))
+    usual = by_day.sum(axis=1) / max(fit.at_risk.sum(), LEAST_DAYS) + TINY  # for a period with nobody at risk
+    means = [
+        (np.bincount(period, row, len(periods)) + LEAST_DAYS * mean) / (days + LEAST_DAYS)
+        for row, mean in zip(by_day, usual)
+    ]
+    return pd.DataFrame(dict(zip(CODES, means))).mul(np.diff(periods.edges), axis=0)

@@ -7,15 +7,17 @@ Occasion *t* is the start of period *t*, and a fish heard at any time in that pe
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from telemfate.evidence import kinds
-from telemfate.evidence.record import Record
+from telemfate.evidence.records.record import Record
+from telemfate.evidence.records.signs import MOMENT
+from telemfate.fates import kinds
 from telemfate.fates.assign import Fates
 from telemfate.fates.claims import Claim
-from telemfate.fates.posterior import Posterior
+from telemfate.fates.hazards import judged_hazards
 from telemfate.fates.spells import Spell
 from telemfate.models.telemetry import accounts
 from telemfate.models.telemetry import histories as codes
@@ -32,16 +34,9 @@ EXIT_CODES = {
     "emigrated": codes.EMIGRATED,
     "harvested": codes.HARVESTED,
 }
-HAZARDS = {
-    codes.DEAD: ("dead", "eaten", "cold"),
-    codes.EMIGRATED: ("left",),
-    codes.HARVESTED: ("reported",),
-    codes.UNDETECTED: ("lost",),
-}
-TINY = 1e-12
 LEAST_PROBABILITY = 0.005
 """Less probable accounts of a fish are dropped."""
-HIDDEN = "hidden"
+WORTH_SPREADING = 0.05
 FIELDS = ("start", "until", "known_until", "cut_short", "survived", "eaten", "area")
 
 
@@ -49,19 +44,23 @@ def capture_histories(study: Study, fates: Fates) -> Histories:
     """Capture histories by ``model.period``, with every plausible fate of each doubtful fish."""
     study = study.followed_until(fates.followed_until)
     periods, rows = study.periods, []
-    options: list[tuple[float, ...]] = []
-    for record, verdict in zip(fates.records, fates.verdicts):
+    options: list[tuple[int, float]] = []
+    by_draw, draws = [], np.ones(len(fates.posterior.fit.draws))
+    by_name = [fish for fish in fates.posterior.grid.keys.by_name if fish < study.fish_count]  # so row order is nothing
+    for number, (record, verdict) in enumerate((fates.records[fish], fates.verdicts[fish]) for fish in by_name):
         heard = np.sort(np.concatenate([record.trace.hearings["first"], record.fixes["time"]]))
-        call, *others = (part for claim in verdict.claims for part in _hiding_apart(claim))
+        call, *others = verdict.claims
         plausible = [call, *(claim for claim in others if claim.probability >= LEAST_PROBABILITY)]
+        plausible = [part for claim in plausible for part in _spread(claim, record, periods.nominal_days)]
         alike: dict[object, tuple[list[tuple], list[Claim]]] = {}
         for claim in plausible:
             own = [_row(spell, claim, record, heard, periods) for spell in fates.spells_under(record, claim)]
             key = tuple((row[0].tobytes(), *row[1:]) for row in own)
             alike.setdefault(key, (own, []))[1].append(claim)
         for own, claims in alike.values():
-            rows += [(*row, record.fish, len(options)) for row in own]
-            options.append((record.fish, _chance(claims) / _chance(plausible), *_shares_by_ground(claims)))
+            rows += [(*row, number, len(options)) for row in own]
+            options.append((number, _chance(claims) / _chance(plausible)))
+            by_draw.append(sum(draws * one.probability if one.by_draw is None else one.by_draw for one in claims))
     columns = [np.array(column) for column in zip(*rows)] or [np.zeros(0, int)] * (len(FIELDS) + 3)
     effort, catches = fates.scene.effort, study.catches
     active = np.append(
@@ -77,76 +76,47 @@ def capture_histories(study: Study, fates: Fates) -> Histories:
     )
     looked_in = periods.position(fates.scene.looks.time).astype(int)
     fish = columns[len(FIELDS) + 1]
+    by_row: dict[str, Any] = dict(zip((*FIELDS, "fish", "option"), columns[1:]))
     histories = Histories(
         codes=columns[0].reshape(-1, len(periods) + 1).astype(np.int8),
-        **dict(zip((*FIELDS, "fish", "option"), columns[1:])),
-        options=pd.DataFrame(options, columns=["fish", "probability", *codes.GROUNDS]),
-        covariates=study.tags[["fish_id", *covariate_names(study.tags)]][: study.fish_count],
+        **by_row,
+        options=pd.DataFrame(options, columns=["fish", "probability"]),
+        covariates=study.tags[["fish_id", *covariate_names(study.tags)]].iloc[by_name].reset_index(drop=True),
         occasions=occasion_table(study).assign(_watched=watched, _searched=np.isin(range(len(watched)), looked_in)),
         nominal_days=periods.nominal_days,
         from_study=True,
+        by_draw=np.array(by_draw).T,
         closing=True,
         has_gate=bool((study.stations.role != INSIDE).any()),
         catches=surveys[(survey_time > periods.edges[0]) & (survey_time < periods.edges[-1])],
         area_temperature=area_temperature(study),
-        released=fates.scene.each("release")[fish] - periods.edges[0],
+        released=fates.scene.each("release")[by_name][fish] - periods.edges[0],
     )
-    return accounts.judged_under(histories, _pooled_hazards(fates.posterior, periods))
+    return accounts.judged_under(histories, judged_hazards(fates.posterior, periods))
 
 
-def _hiding_apart(claim: Claim) -> list[Claim]:
-    """A fish that settled out of earshot is censored then: nothing that befell it later could have been seen.
-
-    Taken as alive to the end, a small chance of it would be huge evidence wherever few fish live so long.
-    """
-    if not claim.hidden_share or claim.hidden_from >= claim.time:
+def _spread(claim: Claim, record: Record, period_days: float) -> list[Claim]:
+    """A claim whose date is in doubt by more than a period becomes three, each as likely. Its own date comes first."""
+    earlier, later = claim.spread_days
+    if (
+        later - earlier <= period_days
+        or claim.probability < WORTH_SPREADING
+        or not record.entry < claim.time < record.end
+    ):
         return [claim]
-    hidden = claim.probability * claim.hidden_share
-    return [
-        replace(claim, probability=claim.probability - hidden),
-        replace(claim, probability=hidden, time=claim.hidden_from, rule=HIDDEN),
-    ]
+    times = claim.time, max(claim.time + earlier, record.entry + MOMENT), min(claim.time + later, record.end)
+    return [replace(claim, time=time, probability=claim.probability / 3, by_draw=claim.by_draw / 3) for time in times]
 
 
 def _chance(claims: list[Claim]) -> float:
     return sum(claim.probability for claim in claims)
 
 
-def _shares_by_ground(claims: list[Claim]) -> list[float]:
-    shares = dict.fromkeys(codes.GROUNDS, 0.0)
-    for claim in claims:
-        ground = "alive" if claim.kind is None else "battery" if claim.kind == kinds.FLAT_BATTERY else claim.kind.hazard
-        if ground in shares:
-            shares[ground] += claim.probability / max(_chance(claims), TINY)
-    return list(shares.values())
-
-
-def _pooled_hazards(posterior: Posterior, periods: Periods) -> pd.DataFrame:
-    """The mean over the fish at risk in each period, times its days."""
-    scene, cells = posterior.scene, posterior.scene.cells
-    first, last = (
-        np.clip(periods.position(time).astype(int), 0, len(periods) - 1) for time in (cells.start, cells.end)
-    )
-    counted = scene.is_fish[cells.fish] & (cells.end > scene.each("entry")[cells.fish])
-    weight = posterior.belief.days_at_risk * counted / (last - first + 1)
-
-    def by_period(values: np.ndarray) -> np.ndarray:
-        """A period with nobody at risk takes the study's mean."""
-        changes = np.bincount(first, values, len(periods) + 1) - np.bincount(last + 1, values, len(periods) + 1)
-        return np.maximum(changes.cumsum()[:-1], 0) + LEAST_PROBABILITY * values.mean() + TINY
-
-    means = {
-        code: by_period(weight * sum(posterior.hazard(name) for name in names)) / by_period(weight)
-        for code, names in HAZARDS.items()
-    }
-    return pd.DataFrame(means).mul(np.diff(periods.edges), axis=0)
-
-
 def _row(spell: Spell, claim: Claim, record: Record, heard: np.ndarray, periods: Periods) -> tuple:
     last = len(periods)
     start, end, until = periods.position([spell.start, spell.end, record.end])
     censored = spell.ending in ("alive", "tag_expired")
-    leaves_alive = claim.rule in ("override", HIDDEN) or claim.kind == kinds.FLAT_BATTERY
+    leaves_alive = claim.rule == "override" or claim.kind == kinds.FLAT_BATTERY
     survived = spell.ending == "moved" or (censored and leaves_alive)
     until = end if survived else until
     heard = heard[(heard >= spell.start) & (heard <= (np.inf if censored and until == last else spell.end))]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from telemfate.evidence.record import Record
+from telemfate.evidence.records.record import Record
 from telemfate.fates.arbitration import Verdict
 
 RATE_OF = {"harvested": 0, "vanished": 0, "natural_death": 1, "predation": 1, "emigrated": 2}

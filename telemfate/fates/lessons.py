@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import listing
-from telemfate.evidence import kinds, priors
-from telemfate.evidence.batteries import EDGES
-from telemfate.evidence.hearing import RANGES
-from telemfate.evidence.predators import FEWEST_PEERS
-from telemfate.evidence.signs import FIRST_METHOD, RELEASE, STATED
-from telemfate.fates.live_waits import LIKELY, LongestWaits, longest_waits
-from telemfate.fates.posterior import Posterior
+from telemfate.evidence.model import batteries, states
+from telemfate.evidence.model.instruments.sensors import QUIET
+from telemfate.evidence.model.states import Event
+from telemfate.evidence.records import pace
+from telemfate.evidence.records.earshot import RANGE_SPREAD, RANGES
+from telemfate.evidence.records.pace import FEWEST_PEERS
+from telemfate.evidence.records.signs import FIRST_METHOD, RELEASE, STATED
+from telemfate.fates.live_waits import LongestWaits, longest_waits
+from telemfate.fates.posterior import LIKELY, Posterior
+from telemfate.fates.rules.gate import missed_shares
+from telemfate.fates.tag_life import list_batches
 from telemfate.study.stations import GATE
 
 COLUMNS = ["quantity", "value", "lower", "upper", "unit", "rests_on", "mostly_prior", "meaning"]
@@ -24,10 +28,10 @@ FEWEST_TAGS = 3
 WIDTH_OF_95 = 3.92
 """In standard deviations."""
 NEARLY_STATED_LIFE = 0.9
-"""The share of its stated life that a tag must reach to count in `Batteries.reached`."""
-LOUDEST_DAYS = 3
-NOTABLY_FURTHER = 1.1
-"""Times the usual reach of sound. Less is only the spacing of the stations."""
+"""The share of its stated life that a tag must reach to say much of it."""
+FEWEST_CASES = 5
+"""Waits, finds or trips. With fewer, the priors hold the value."""
+FEWEST_READINGS = 20
 REFERENCE_TAGS = {
     "dead": "Tags known to lie still, which show what a dead tag looks like.",
     "sentinel": "Tags moored at known places, which show how far sound carries.",
@@ -52,7 +56,8 @@ def lessons_table(posterior: Posterior, fix_methods: Sequence[str] = ()) -> pd.D
     lessons = [
         *_hearing(posterior),
         *_fix_errors(posterior, fix_methods),
-        *_depth(posterior),
+        *_sensors(posterior),
+        *_sedentary(posterior),
         *_waits(posterior),
         *_searches(posterior),
         *_signal(posterior),
@@ -72,8 +77,12 @@ def _counted(count: float, one: str, many: str = "") -> str:
 
 def _lay_still(posterior: Posterior) -> np.ndarray:
     """By row of the signs: that the tag already lay still."""
-    scene = posterior.scene
-    return scene.cells.before(posterior.belief.of(*kinds.DEAD_TAGS))[scene.sign_cell]
+    return posterior.lies_dead[posterior.sign_step]
+
+
+def _interval(draws: np.ndarray) -> tuple[float, float]:
+    lower, upper = np.quantile(draws, [0.025, 0.975])
+    return float(lower), float(upper)
 
 
 def _hearing(posterior: Posterior) -> Iterator[Lesson]:
@@ -90,37 +99,25 @@ def _hearing(posterior: Posterior) -> Iterator[Lesson]:
         hearing.range_m,
         "m",
         f"{_counted(hearing.pairs, 'pair')} of {paired} that shared pings",
-        not hearing.pairs or log_sd**2 > priors.RANGE_SPREAD**2 / 2,
+        not hearing.pairs or log_sd**2 > RANGE_SPREAD**2 / 2,
         f"Where a receiver hears half the pings that it does close by. The setting is {stated_m:g} m{advice}.",
         hearing.lower_m,
         hearing.upper_m,
     )
-    loud = np.flatnonzero(hearing.by_day > NOTABLY_FURTHER)
-    if len(loud):
-        loudest = loud[np.argsort(-hearing.by_day[loud], kind="stable")][:LOUDEST_DAYS]
-        yield Lesson(
-            "Furthest that sound carried",
-            hearing.by_day.max(),
-            "times the usual",
-            f"{_counted(len(loud), 'day')} when far stations shared two or more tags",
-            False,
-            f"Furthest on {listing(str(day.date()) for day in scene.effort.dates[loudest])}. On such days a "
-            "distant station can hear a tag that has not moved.",
-        )
 
 
 def _fix_errors(posterior: Posterior, names: Sequence[str]) -> Iterator[Lesson]:
     """Each method's is the usual step of a still tag, between two fixes by that method where there are such."""
-    signs, measure = posterior.scene.signs, posterior.learnt.observed.fix_steps.measure
-    usual_m = measure.expected_m * np.exp(posterior.learnt.fixes.scatter.shifts[measure.method])
-    method, before = signs.method[measure.rows], signs.method_before[measure.rows]
-    still = _lay_still(posterior)[measure.rows] > LIKELY
+    signs, error_m = posterior.scene.signs, posterior.fix_error_m[posterior.sign_step]
+    rows = np.flatnonzero(np.isfinite(signs.step_m) & np.isfinite(error_m))
+    method, before, usual_m = signs.method[rows], signs.method_before[rows], error_m[rows]
+    still = _lay_still(posterior)[rows] > LIKELY
     methods = np.unique(method[before != RELEASE])
     for number in methods:
         steps = (method == number) & (before == number)
         if not steps.any():
             steps = (method == number) & (before != RELEASE)
-        tags = len(np.unique(signs.fish[measure.rows[steps & still]]))
+        tags = len(np.unique(signs.fish[rows[steps & still]]))
         yield Lesson(
             "Fix error" if len(methods) == 1 else f"Fix error ({_method_name(number, names)})",
             float(np.median(usual_m[steps])),
@@ -137,17 +134,43 @@ def _method_name(number: int, names: Sequence[str]) -> str:
     return names[number - FIRST_METHOD] if len(names) else f"method {number - FIRST_METHOD + 1}"
 
 
-def _depth(posterior: Posterior) -> Iterator[Lesson]:
-    depths, scatter = posterior.learnt.observed.days.depths, posterior.learnt.stays.scatter
-    if len(depths.rows):
+def _sensors(posterior: Posterior) -> Iterator[Lesson]:
+    steps, signs = posterior.steps, posterior.scene.signs
+    if np.isfinite(signs.roughness_m).any():
+        still = np.isfinite(signs.roughness_m) & (_lay_still(posterior) > LIKELY)
+        tags = len(np.unique(signs.fish[still]))
         yield Lesson(
             "Depth roughness of a still tag",
-            depths.expected_m[0] * np.exp(scatter.shifts[0]),
+            np.median(signs.roughness_m[still]) if tags else np.nan,
             "m",
-            _counted(scatter.tags, "dead tag"),
-            round(scatter.tags) < FEWEST_TAGS,
+            _counted(tags, "dead tag"),
+            tags < FEWEST_TAGS,
             "How much its depth usually seems to change in a day, once the tide is taken out.",
         )
+    if (live := (steps["acceleration"] >= 0) * posterior.alive).any():
+        yield Lesson(
+            "No acceleration from a live fish",
+            live @ (steps["acceleration"] <= QUIET) / live.sum(),
+            "share",
+            f"{_counted(live.sum(), 'day')} of live fish",
+            live.sum() < FEWEST_READINGS,
+            "How often a live fish's day reads like a still tag's.",
+        )
+
+
+def _sedentary(posterior: Posterior) -> Iterator[Lesson]:
+    steps = posterior.steps
+    sedentary = states.where(lambda state: state.temperament == states.SEDENTARY)
+    shares = np.array([sedentary[draw.state[steps.offsets[:-1]]].mean() for draw in posterior.fit.draws])
+    yield Lesson(
+        "Fish too sedentary to be seen to move",
+        shares.mean(),
+        "share",
+        _counted(posterior.scene.is_fish.sum(), "fish", "fish"),
+        bool(np.ptp(_interval(shares)) > LIKELY),
+        "Such a fish leaves the same record as a tag that was dead from its release.",
+        *_interval(shares),
+    )
 
 
 def _waits(posterior: Posterior) -> Iterator[Lesson]:
@@ -155,7 +178,7 @@ def _waits(posterior: Posterior) -> Iterator[Lesson]:
         if waits.possible:
             count, longest = len(waits.days), waits.days.max(initial=0)
             rests_on = _counted(count, "live fish", "live fish")
-            yield Lesson(quantity, longest if count else np.nan, "days", rests_on, count < priors.WAIT_SHAPE, meaning)
+            yield Lesson(quantity, longest if count else np.nan, "days", rests_on, count < FEWEST_CASES, meaning)
 
     waits = longest_waits(posterior)
     yield from lesson(
@@ -178,102 +201,115 @@ def _waits(posterior: Posterior) -> Iterator[Lesson]:
 def _searches(posterior: Posterior) -> Iterator[Lesson]:
     looks = posterior.scene.looks
     if len(looks):
-        finds = int(looks.found.sum())
+        finds, there = (
+            int(looks.found.sum()),
+            (posterior.alive + posterior.lies_dead)[posterior.grid.nearest(looks.fish, looks.time)],
+        )
         yield Lesson(
             "Found by a search",
-            posterior.learnt.searches.found_share,
+            finds / max(np.maximum(there, looks.found).sum(), 1),
             "share",
             f"{_counted(finds, 'find')} in {_counted(len(np.unique(looks.search)), 'search', 'searches')}",
-            finds < priors.FOUND_WEIGHT,
-            "Of the working tags that were there, the share that a full search found.",
+            finds < FEWEST_CASES,
+            "Of the working tags that were there, the share that a day's search found.",
         )
 
 
 def _signal(posterior: Posterior) -> Iterator[Lesson]:
-    scene, signal = posterior.scene, posterior.learnt.signal
-    read = np.isfinite(scene.signs.signal)
-    if not read.any():
-        return
-    of_live, of_dead = posterior.belief.reaches[scene.sign_cell][read].sum(), _lay_still(posterior)[read].sum()
-    yield Lesson(
-        "Mortality signal from a live fish",
-        signal.if_alive,
-        "share",
-        f"{_counted(of_live, 'reading')} of live fish",
-        of_live < priors.SIGNAL_WEIGHT,
-        "How often the signal wrongly said dead.",
-    )
-    yield Lesson(
-        "No mortality signal from a dead fish",
-        1 - signal.if_dead,
-        "share",
-        f"{_counted(of_dead, 'reading')} of dead tags",
-        of_dead < priors.SIGNAL_WEIGHT,
-        "How often the signal wrongly said alive.",
-    )
+    signal = posterior.steps["signal"]
+    for quantity, chance, wrong, whose, meaning in (
+        ("Mortality signal from a live fish", posterior.alive, 1, "live fish", "dead"),
+        ("No mortality signal from a dead fish", posterior.lies_dead, 0, "dead tags", "alive"),
+    ) * bool((signal >= 0).any()):
+        readings = chance @ (signal >= 0)
+        yield Lesson(
+            quantity,
+            chance @ (signal == wrong) / readings if readings >= 1 else np.nan,
+            "share",
+            f"{_counted(readings, 'reading')} of {whose}",
+            readings < FEWEST_READINGS,
+            f"How often the signal wrongly said {meaning}.",
+        )
 
 
 def _gates(posterior: Posterior) -> Iterator[Lesson]:
-    scene, passages, departures = posterior.scene, posterior.learnt.passages, posterior.learnt.departures
-    if not posterior.learnt.observed.routes.gates:
+    scene, visits, away = posterior.scene, posterior.scene.visits, posterior.away
+    if not posterior.observed.routes.gates:
         return
-    if (scene.role == GATE).any():
+    away_days = visits.back - visits.left
+    is_trip = np.isfinite(away_days) & (away_days >= scene.rules.away_hours / 24)
+    returns = away[is_trip].sum()
+    leavers = returns + posterior.fit.endings[Event.LEAVES : Event.GLIMPSED + 1].sum()
+    if (scene.role == GATE).any() and np.isfinite(heard := 1 - missed_shares(posterior)).all():
         yield Lesson(
             "Gate efficiency",
-            1 - passages.missed_share,
+            heard.mean(),
             "share",
-            _counted(passages.departures, "departure"),
-            passages.departures < priors.GATE_WEIGHT,
+            _counted(leavers, "departure"),
+            leavers < 2 * FEWEST_CASES,
             "Of the fish that left through a working gate, the share that it heard.",
+            *_interval(heard),
         )
-    visits = scene.visits
-    away_days = visits.back - visits.left
-    returns = departures.away[np.isfinite(away_days) & (away_days >= scene.rules.away_hours / 24)].sum()
-    leavers = returns + departures.away[visits.final[visits.final >= 0]].sum()
     yield Lesson(
         "Share that return",
-        departures.absences.return_share,
+        returns / leavers if leavers >= LIKELY else np.nan,
         "share",
         f"{_counted(leavers, 'absence')}, {returns:.0f} seen to end",
-        round(leavers) <= priors.ABSENCE_WEIGHT,
-        "Of the times that a fish left, the share after which it comes back, within the study or later.",
+        round(leavers) <= FEWEST_CASES,
+        "Of the times that a fish left, the share after which it was seen to come back.",
     )
+    trips = away_days[is_trip & (away > LIKELY)]
     yield Lesson(
         "Time away",
-        departures.absences.median_days,
+        np.median(trips) if len(trips) else np.nan,
         "days",
-        _counted(returns, "return"),
-        round(returns) <= priors.ABSENCE_WEIGHT,
+        _counted(len(trips), "return"),
+        len(trips) <= FEWEST_CASES,
         "The median, for fish that came back.",
     )
 
 
 def _tag_life(posterior: Posterior) -> Iterator[Lesson]:
-    batteries = posterior.learnt.batteries
-    if not np.isfinite(posterior.scene.each("stated_end")).any():
-        return
-    rests_on = f"{_counted(batteries.reached, 'tag')} followed to {NEARLY_STATED_LIFE:.0%} of their stated life"
-    worn = np.append(0, np.cumsum(batteries.by_stage * np.diff(EDGES)))
-    yield Lesson(
-        "Tag life",
-        float(np.interp(np.log(2), worn, EDGES)),
-        "stated lives",
-        rests_on,
-        batteries.reached < FEWEST_TAGS,
-        f"When half of the tags have stopped. {batteries.working(NEARLY_STATED_LIFE):.0%} still work at "
-        f"{NEARLY_STATED_LIFE:.0%} of their stated life.",
-    )
+    """Of each batch that has a stated life, or that showed its own."""
+    scene = posterior.scene
+    batches = [one for one in list_batches(posterior) if np.isfinite(one.stated_days) or one.ran_flat >= FEWEST_TAGS]
+    for batch in batches:
+        records = [scene.records[fish] for fish in batch.fish]
+        if np.isnan(batch.stated_days):
+            first = min(records, key=lambda record: record.release)
+            name, medians, unit, cases = (
+                f"released from {first.date(first.release)}",
+                batch.median_days,
+                "days",
+                batch.ran_flat,
+            )
+            rests_on, more = f"{_counted(cases, 'tag')} that ran flat in a live fish", ""
+        else:
+            name, medians, unit = f"stated as {batch.stated_days:.0f} days", batch.median_lives, "stated lives"
+            cases = sum(one.last_heard - one.activation >= NEARLY_STATED_LIFE * batch.stated_days for one in records)
+            rests_on = f"{_counted(cases, 'tag')} followed to {NEARLY_STATED_LIFE:.0%} of their stated life"
+            working = batteries.working(batch.curves, np.array(NEARLY_STATED_LIFE))
+            more = f" {working:.0%} still work at {NEARLY_STATED_LIFE:.0%} of their stated life."
+        yield Lesson(
+            "Tag life" if len(batches) == 1 else f"Tag life ({name})",
+            float(np.median(medians)),
+            unit,
+            rests_on,
+            cases < FEWEST_TAGS,
+            f"When half of the tags have stopped.{more}",
+            *_interval(medians),
+        )
 
 
 def _limits(posterior: Posterior) -> Iterator[Lesson]:
-    scene, marks = posterior.scene, posterior.learnt.observed.marks
+    scene, marks = posterior.scene, posterior.observed.marks
     if np.isfinite(scene.places[:, 0]).sum() < 2:
         return
-    moved = np.add.reduceat(scene.signs.moved_m, scene.signs.offsets[:-1]) > 0
+    moved = np.logical_or.reduceat(scene.signs.moved, scene.signs.offsets[:-1])
     peers = int((moved & scene.is_fish).sum())
     by_peers = f"{_counted(peers, 'fish', 'fish')} that moved"
     set_m_s = scene.rules.predator_speed_m_s or scene.rules.max_speed_m_s
-    is_fitted = marks.speed_bar_m_s > (set_m_s or priors.PREDATOR_M_S)
+    is_fitted = marks.speed_bar_m_s > (set_m_s or pace.PREDATOR_M_S)
     checked = f", which {by_peers} did not raise" if peers >= FEWEST_PEERS else ""
     if "speed" not in scene.rules.ignore_predation:
         yield Lesson(
@@ -284,13 +320,13 @@ def _limits(posterior: Posterior) -> Iterator[Lesson]:
             not is_fitted,
             "Live fish are not expected to beat this between receivers. Faster moves hint at a predator.",
         )
-    is_fitted = marks.roaming_bar_m > priors.LEAST_ROAMING * scene.hearing.range_m
+    is_fitted = marks.roaming_bar_m > pace.LEAST_ROAMING * scene.hearing.range_m
     if "roaming" not in scene.rules.ignore_predation:
         yield Lesson(
             "Roaming limit",
             marks.roaming_bar_m / 1000,
             "km a day",
-            by_peers if is_fitted else f"{priors.LEAST_ROAMING} detection ranges{checked}",
+            by_peers if is_fitted else f"{pace.LEAST_ROAMING} detection ranges{checked}",
             not is_fitted,
             "Live fish are not expected to go further to and fro, day after day. More hints at a predator.",
         )

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from telemfate.evidence import kinds
-from telemfate.evidence.predators import longest_carry_days
-from telemfate.evidence.record import Record
-from telemfate.evidence.rules.reported import FATAL
+from telemfate.evidence.records.pace import longest_carry_days
+from telemfate.evidence.records.record import Record
+from telemfate.fates import kinds
 from telemfate.fates.assign import Fates
 from telemfate.fates.claims import Claim
-from telemfate.fates.live_waits import LIKELY
+from telemfate.fates.posterior import LIKELY
 from telemfate.study.stations import OUTSIDE
 
 
@@ -26,12 +25,10 @@ class Hindsight:
     """What the whole study shows of each fish."""
 
     def __init__(self, whole: Fates) -> None:
-        self.scene, belief = whole.scene, whole.posterior.belief
+        self.scene, self.grid = whole.scene, whole.posterior.grid
         self.record_of = {record.fish_id: record for record in whole.records}
-        self.verdicts, self.moved = whole.verdicts, whole.posterior.learnt.moved
-        fatal = belief.of(*(kind for kind in belief.chances if kind.hazard in FATAL), kinds.REPORTED)
-        # By cell. A tag that was eaten in the course of a day owes that day's moves to the predator.
-        self.alive = 1 - self.scene.cells.before(fatal) - belief.by_hazard("eaten") > LIKELY
+        self.verdicts, self.moved = whole.verdicts, whole.posterior.moved
+        self.alive = whole.posterior.gone < LIKELY
 
     def final_call(self, fish_id: str) -> Claim:
         return self.verdicts[self.record_of[fish_id].fish].claims[0]
@@ -44,7 +41,7 @@ class Hindsight:
     def refutation(self, fish_id: str, call: Claim, cut: float) -> Refutation | None:
         record = self.record_of[fish_id]
         # A predator moves the tag for as long as its gut holds it, so moves in that time refute nothing.
-        is_eaten = call.kind is not None and call.kind.hazard == "eaten"
+        is_eaten = call.kind is not None and call.kind.cause == "eaten"
         since = max(cut, call.time + longest_carry_days(self.scene)) if is_eaten else cut
         found = [*self._caught(record, call, cut), *self._signs_of_life(record, since)]
         if not found and call.fate == "vanished":
@@ -72,7 +69,7 @@ class Hindsight:
         found = []
         for words, times in candidates.items():
             times = times[times >= since]
-            times = times[self.alive[self.scene.cells.find(np.full(len(times), record.fish), times)]]
+            times = times[self.alive[self.grid.nearest(np.full(len(times), record.fish), times)]]
             if len(times):
                 found.append(Refutation(float(times.min()), words))
         return found

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from telemfate.evidence.record import Record
-from telemfate.evidence.scene import Scene
+from telemfate.evidence.records.record import Record
+from telemfate.evidence.records.scene import Scene
 from telemfate.fates.claims import Claim
 from telemfate.fates.trips import Trip
 from telemfate.study.stations import INSIDE

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from telemfate.evidence.kinds import SENSED
 from telemfate.fates.arbitration import DEATHS
 from telemfate.fates.arrivals import Arrivals
 from telemfate.fates.assign import SUSPECT, Fates
+from telemfate.fates.kinds import SENSED
+from telemfate.fates.tag_life import working_share
 from telemfate.fates.timeline import SECOND, Timeline
 from telemfate.models.reaches.passages import TagLife
 from telemfate.study.load import Study
@@ -97,9 +98,7 @@ def tag_life(study: Study, fates: Fates, days: np.ndarray) -> TagLife | None:
         failures = np.searchsorted(tested, np.nanquantile(ages[:, 1:], LATE_ARRIVALS))
         log_sd, source = 1 / np.sqrt(max(failures, 1)), f"a test of {len(tested)} tags"
     elif np.isfinite(life).any():
-        shares, batteries = np.nan_to_num(ages / np.maximum(life, 1)), fates.posterior.learnt.batteries
-        distinct, which = np.unique(shares.round(3), return_inverse=True)
-        working = np.array([batteries.working(share) for share in distinct])[which].reshape(ages.shape)
+        working = working_share(fates.posterior, np.nan_to_num(ages / np.maximum(life, 1)))
         log_sd, source = FITTED_CURVE_LOG_SD, "the tag-life curve that was fitted to the study"
     else:
         return None

@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import InputError, Problem, suggest
-from telemfate.evidence.belief import Kind
-from telemfate.evidence.record import Record
+from telemfate.evidence.records.record import Record
 from telemfate.fates.arbitration import Verdict
 from telemfate.fates.claims import Claim
+from telemfate.fates.kinds import KINDS, Kind
 from telemfate.fates.posterior import Posterior
 from telemfate.study.periods import to_stamps
 from telemfate.study.schema import FATES
 
 SECOND = 1 / 86_400
 FAINTEST = 1e-6
-"""A cell with less probability than this makes no row."""
+"""A step with less probability than this makes no row."""
 NOT_WORTH_SPREADING = 0.005
 """A claim this improbable comes all at once, at its median time."""
 
@@ -73,14 +73,9 @@ class Timelines:
 
 
 def _find_moments(posterior: Posterior) -> dict[Kind, Moments]:
-    moments = {}
-    for account in posterior.evidence.accounts:
-        fish = posterior.scene.cells.fish[account.cell]
-        chance = posterior.belief.of(account.kind)[account.cell]
-        kept = np.flatnonzero(chance > FAINTEST)
-        kept = kept[np.argsort(fish[kept], kind="stable")]
-        moments[account.kind] = Moments(fish[kept], account.time[kept], chance[kept])
-    return moments
+    rows = posterior.moments[posterior.moments["chance"] > FAINTEST]
+    of_kinds = (rows[rows["kind"] == number] for number in range(len(KINDS)))
+    return {kind: Moments(own["fish"], own["time"], own["chance"]) for kind, own in zip(KINDS, of_kinds)}
 
 
 def _timeline(record: Record, verdict: Verdict, moments: dict[Kind, Moments]) -> Timeline:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from telemfate.evidence.scene import Scene
+from telemfate.evidence.records.scene import Scene
 from telemfate.fates.posterior import Posterior
 from telemfate.study.periods import to_stamps
 from telemfate.study.stations import INSIDE
@@ -23,7 +23,7 @@ class Trip(NamedTuple):
 
 def trips_of(posterior: Posterior, fish: int) -> list[Trip]:
     """Those that count: away for ``away_hours``, and joined where the fish was not back for ``back_hours``."""
-    visits, rules, away = posterior.scene.visits, posterior.scene.rules, posterior.learnt.departures.away
+    visits, rules, away = posterior.scene.visits, posterior.scene.rules, posterior.away
     own = visits.of(fish)
     shortest_trip, shortest_return = rules.away_hours / 24, rules.back_hours / 24
     trips: list[Trip] = []
@@ -42,7 +42,7 @@ def trips_of(posterior: Posterior, fish: int) -> list[Trip]:
 
 
 def crossing_table(posterior: Posterior, fish_count: int) -> pd.DataFrame:
-    scene, away = posterior.scene, posterior.learnt.departures.away
+    scene, away = posterior.scene, posterior.away
     visits, rows = scene.visits, scene.visits.rows
     is_out, is_first = away > 0.5, np.diff(visits.fish, prepend=-1) != 0
     from_inside = rows["inside_before"] > rows["start"] - JUST_BEFORE_DAYS

@@ -142,6 +142,7 @@ class Results:
             "inputs": study.inputs,
             "ledger": self.movement.ledger,
             "receivers": receivers,
+            "fates": self.judged.statistics,
             "fit": self.statistics | ({"reaches": self.reach_fit.statistics} if self.reach_fit else {}),
             "warnings": warning_list(self.warnings),
         }

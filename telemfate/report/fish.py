@@ -138,7 +138,7 @@ def _limit_line(value: float | None, along: str, text: str) -> list[dict[str, An
 
 def speed_and_spread(results: Results) -> Figure | None:
     judged, scene = results.judged, results.judged.scene
-    behaviour, count = judged.posterior.learnt.observed.marks.behaviour, len(judged.records)
+    behaviour, count = judged.posterior.observed.marks.behaviour, len(judged.records)
     top_m_s = np.array([moves["least"].max(initial=0) for moves in behaviour.speeds[:count]])
     if not top_m_s.any():
         return None
@@ -154,14 +154,14 @@ def speed_and_spread(results: Results) -> Figure | None:
 
 def _exit_speed(judged: Fates, fish: int) -> float:
     """The fastest of its moves into the visit that ends its record, if it probably left then."""
-    scene, learnt = judged.scene, judged.posterior.learnt
+    scene, posterior = judged.scene, judged.posterior
     visit = scene.visits.final[fish]
-    if visit < 0 or learnt.departures.away[visit] <= 0.5:
+    if visit < 0 or posterior.away[visit] <= 0.5:
         return np.nan
     since, transits = scene.visits.rows["start"][visit] - APPROACH_DAYS, scene.records[fish].trace.transits
     if not ((transits["arrived"] > since) & (scene.role[transits["station"]] != INSIDE)).any():
         return np.nan
-    moves = learnt.observed.marks.behaviour.speeds[fish]  # only those longer than the reach of sound
+    moves = posterior.observed.marks.behaviour.speeds[fish]  # only those longer than the reach of sound
     leaving = ~moves["held"] & (scene.role[moves["station"]] != INSIDE) & (moves["time"] > since)
     return float(moves["least"][leaving].max(initial=0))
 

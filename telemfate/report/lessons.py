@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from telemfate.evidence import priors
-from telemfate.evidence.batteries import EDGES
+from telemfate.evidence.model import batteries
 from telemfate.fates.assign import FEW_FISH
-from telemfate.fates.live_waits import longest_waits
+from telemfate.fates.tag_life import list_batches
 from telemfate.report import style
 from telemfate.report.style import Figure, axis, points
 
@@ -51,7 +49,7 @@ def caution(results: Results) -> str:
 
 
 def waits(results: Results) -> Figure | None:
-    longest = longest_waits(results.judged.posterior)
+    longest = results.judged.sentences.waits
     data = []
     for name, days, colour in (
         ("Went unheard", longest.silences.days, style.ORANGE),
@@ -79,22 +77,23 @@ def waits(results: Results) -> Figure | None:
 
 
 def tag_life(results: Results) -> Figure | None:
-    fitted = results.judged.posterior.learnt.batteries
-    if not np.isfinite(results.judged.scene.each("stated_end")).any():
+    """Of the largest batch that has a stated life."""
+    batch = next((one for one in list_batches(results.judged.posterior) if np.isfinite(one.stated_days)), None)
+    if batch is None:
         return None
-    assumed = replace(fitted, by_stage=np.array(priors.BATTERY_HAZARDS))
-    lives = np.union1d(np.linspace(0, LIVES_SHOWN, 76), EDGES[EDGES < LIVES_SHOWN])
+    lives = np.linspace(0, LIVES_SHOWN, 151)
+    fitted, assumed = batteries.working(batch.curves, lives), batteries.working_by_prior(lives)
     data = [
         points(
             100 * lives,
-            [100 * batteries.working(life) for life in lives],
+            100 * working,
             mode="lines",
             line=line,
             name=name,
             showlegend=True,
             hovertemplate="%{y:.0f}% work at %{x:.0f}% of their stated life",
         )
-        for name, batteries, line in (
+        for name, working, line in (
             ("Fitted to this study", fitted, {"color": style.BLUE}),
             ("Prior", assumed, {"color": style.GREY, "dash": "dash", "width": 1.5}),
         )

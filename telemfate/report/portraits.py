@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from telemfate.evidence.behaviour import principal_axis
-from telemfate.evidence.record import Record
+from telemfate.evidence.records.behaviour import principal_axis
+from telemfate.evidence.records.record import Record
 from telemfate.fates.arbitration import CENSORED
 from telemfate.fates.timeline import Timeline
 from telemfate.report import style
@@ -165,7 +165,7 @@ class Portraits:
         return lines | {"gate_along": numbers(np.outer(km, [1, 1, np.nan]).ravel())} if len(km) else {}
 
     def _dashes(self, record: Record) -> Data:
-        moves = self.judged.posterior.learnt.observed.marks.behaviour.speeds[record.fish]
+        moves = self.judged.posterior.observed.marks.behaviour.speeds[record.fish]
         dashes = moves[~moves["held"]]
         dashes = dashes[np.sort(np.argsort(-dashes["least"])[: self.most // 10])]
         return {"dash_time": self._times(dashes["time"]), "dash_speed": numbers(dashes["least"])} if len(dashes) else {}

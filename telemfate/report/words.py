@@ -152,31 +152,37 @@ def _data(results: Results) -> list[str]:
 
 def _evidence(results: Results) -> list[str]:
     """How fates were inferred, naming only the parts that this study has."""
-    scene, learnt, rules = results.judged.scene, results.judged.posterior.learnt, results.study.settings.rules
+    posterior, rules = results.judged.posterior, results.study.settings.rules
+    steps = posterior.steps
     parts = {
-        "how long live fish stayed in one place": learnt.observed.days.watched.any(),
-        "how long they went unheard while receivers listened": len(scene.names) > 0,
-        "the steps between manual fixes and their error": len(learnt.observed.fix_steps.days) > 0,
-        "the variation in a still tag's depth": len(learnt.observed.days.depths.rows) > 0,
-        "the share of tags that a search found": len(scene.looks) > 0,
-        "the error rates of the mortality signal": np.isfinite(learnt.signal.if_alive),
-        "the share of fish that passed a gate unheard": len(learnt.observed.routes.gates) > 0,
-        "tag life": np.isfinite(scene.each("stated_end")).any(),
+        "whether the receivers heard the tag, given their local effort": (steps["heard"] >= 0).any(),
+        "whether its counts shifted among them": (steps["move"] >= 0).any(),
+        "its visits to a gate": len(posterior.observed.routes.gates) > 0,
+        "whether each search found it": (steps["found"] >= 0).any(),
+        "the steps between its manual fixes": np.isfinite(steps["step_m"]).any(),
+        "its mortality signal": (steps["signal"] >= 0).any(),
+        "the variation in its depth": (steps["depth"] >= 0).any(),
+        "its acceleration": (steps["acceleration"] >= 0).any(),
+        "reports of its capture": (steps["report"] > 0).any(),
     }
     text = [
-        "Fates were those of Hightower et al. (2001). For each fish we computed the likelihood of its record under "
-        "each fate at each time, weighted it by competing hazards, and called the fate with the highest posterior "
-        "probability."
+        "Fates were those of Hightower et al. (2001), inferred with a hidden Markov model of each fish's days. Live "
+        "fish differed in temperament, and could rest, pass out of earshot or go away for a season. Competing hazards "
+        "led to death, predation, harvest, emigration, or the failure of the tag."
     ]
-    if fitted := [part for part, is_there in parts.items() if is_there]:
-        text.append(f"We fitted the following to the study under priors, in turns with the hazards: {_joined(fitted)}.")
+    if observed := [part for part, is_there in parts.items() if is_there]:
+        text.append(f"The observations were {_joined(observed)}.")
+    text.append(
+        f"We fitted the model by Gibbs sampling from {len(posterior.fit.starts)} unlike starts, and called the fate "
+        "with the highest posterior probability."
+    )
     text.append(f"Stillness alone was not called a death until {rules.stationary_days:g} days had passed.")
     return text + _predation(results)
 
 
 def _predation(results: Results) -> list[str]:
-    learnt, ignored = results.judged.posterior.learnt, results.study.settings.rules.ignore_predation
-    marks, has_places = learnt.observed.marks, results.study.stations.x.notna().any()
+    observed, ignored = results.judged.posterior.observed, results.study.settings.rules.ignore_predation
+    marks, has_places = observed.marks, results.study.stations.x.notna().any()
     lines = {
         "speed": (f"speed (above {marks.speed_bar_m_s:.2g} m/s between receivers)", has_places),
         "roaming": ("roaming", has_places),
@@ -189,7 +195,7 @@ def _predation(results: Results) -> list[str]:
             f"{_joined(used)} beyond that of the fish's own past and of the other fish, for no longer than a gut "
             "holds a tag"
         )
-    if learnt.observed.triggers:
+    if observed.triggers.of_fish:
         signs.append("tag sensors")
     return [f"The evidence for predation was {', and '.join(signs)}."] if signs else []
 
@@ -203,12 +209,12 @@ def _terms(results: Results) -> list[str]:
             f"Stationary tags were taken as dropped by a predator, and back-dated {rules.gut_retention_days:g} days "
             "(Friedl et al. 2013)."
         )
-    if results.judged.scene.cold_days.any():
+    if results.judged.posterior.steps["cold"].any():
         text.append(
             f"Silences that began on days at or below {rules.cold_removal_c:g} °C had a further hazard, which counted "
             "as natural death (Ellis et al. 2017)."
         )
-    if results.judged.posterior.learnt.observed.routes.gates:
+    if results.judged.posterior.observed.routes.gates:
         text.append(
             f"Fish beyond a gate for {rules.away_hours:g} h or more had emigrated, and re-entered once back for "
             f"{rules.back_hours:g} h."

@@ -9,11 +9,11 @@ from creek import DAYS, Creek, roam, then, when
 from pytest import approx
 from scipy.integrate import quad
 from scipy.special import logsumexp
+from telemfate.evidence.rates import Design, Factor, fit_rates, share_of_others
+from telemfate.evidence.scatter import fit_scatter
 
 import telemfate
 from telemfate.evidence import _kernels as kernels
-from telemfate.evidence.rates import Design, Factor, fit_rates, share_of_others
-from telemfate.evidence.scatter import fit_scatter
 from telemfate.fates.hazards import causes_of
 
 

@@ -4,7 +4,7 @@ In each step a tag first runs the hazards of the events that its state is open t
 state by a rate that does not vary with time. Then the instruments observe it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,18 +80,19 @@ class Work(NamedTuple):
     @classmethod
     def empty(cls, steps: int, graph: Graph) -> "Work":
         states, groups = len(graph.group), len(graph.members) + 1
-        return cls(*np.empty((2, steps + 1, states)), *np.ones((3, steps, groups)), np.empty((4, states)))
+        by_state, by_group = np.empty((2, steps + 1, states)), np.ones((3, steps, groups))
+        return cls._make([*by_state, *by_group, np.empty((4, states))])
 
 
 @arithmetic
-def _sum(values: np.ndarray, first: int, after: int) -> float:
+def _sum(values: np.ndarray, first: Any, after: Any) -> float:
     """In four running sums, so that no addition waits for the one before."""
     a = b = c = d = 0.0
     for k in range((after - first) // 4):
         i = np.uint64(first + 4 * k)
         a, b, c, d = a + values[i], b + values[i + ONE], c + values[i + TWO], d + values[i + THREE]
-    for i in range(np.uint64(after - (after - first) % 4), np.uint64(after)):
-        a += values[i]
+    for rest in range(np.uint64(after - (after - first) % 4), np.uint64(after)):
+        a += values[rest]
     return (a + b) + (c + d)
 
 
@@ -154,12 +155,19 @@ def _pick(weights: np.ndarray, count: int, luck: float) -> int:
 
 @arithmetic
 def _draw_backward(
-    first: int, count: int, graph: Graph, chances: Chances, observed: Observed, work: Work, luck: np.ndarray, path: tuple
+    first: int,
+    count: int,
+    graph: Graph,
+    chances: Chances,
+    observed: Observed,
+    work: Work,
+    luck: np.ndarray,
+    path: tuple,
 ) -> None:
     before, after, route, change = path
     ahead, states = work.ahead, len(graph.group)
     weights = work.scratch[0]
-    j = _pick(ahead[count], states, luck[2, first])
+    j: Any = _pick(ahead[count], states, luck[2, first])
     for t in range(count - 1, -1, -1):
         step, first_change, first_route = first + t, np.int64(graph.changes_into[j]), np.int64(graph.routes_into[j])
         changes, routes = graph.changes_into[j + 1] - first_change, graph.routes_into[j + 1] - first_route
@@ -226,7 +234,7 @@ def forward_backward(
     work: Work,
     logs: np.ndarray,
 ) -> None:
-    """Puts each fish's log-likelihood in ``logs``. Draws a ``path`` from the posterior, by three rows of uniform ``luck``.
+    """Puts each fish's log-likelihood in ``logs``. Draws a ``path`` from the posterior, by three rows of ``luck``.
 
     If ``endings`` has rows, the exact chance of each ending in each step is added to it. Then ``so_far`` gets, for each
     step, the chance of each of the ``sorts`` of state, given only the record up to then.

@@ -1,6 +1,6 @@
 """When tags stop. Each batch has a log-logistic curve of life, in live and dead fish alike.
 
-    P(still working at an age) = exp(-early failures × age / life) / (1 + (age / median) ** (1 / spread))
+P(still working at an age) = exp(-early failures * age / life) / (1 + (age / median) ** (1 / spread))
 """
 
 from __future__ import annotations
@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from telemfate.evidence.model import priors
-from telemfate.evidence.model.parameters import choose
+from telemfate.evidence.model.parameters import TINY, choose
 from telemfate.evidence.model.steps import Steps
 
 LOG_AGES = np.arange(-3.5, 2.5, 0.01)
@@ -28,7 +28,7 @@ def _shares(*parts: tuple[float, priors.LogNormal]) -> np.ndarray:
     for share, (median, log_sd) in parts:
         density = np.exp(-0.5 * ((LOG_MEDIAN - np.log(median)) / log_sd) ** 2)
         total = total + share * density / density.sum()
-    return np.log(total)
+    return np.log(total + TINY)
 
 
 HAZARD = np.diff(worn(LOG_AGES[:, None], np.arange(len(SPREAD))), axis=0) / np.diff(np.exp(LOG_AGES))[:, None]
@@ -37,6 +37,17 @@ LOG_PRIOR = {
     True: _shares(*priors.STATED_LIFE.values()),
     False: _shares((1, priors.UNSTATED_LIFE._replace(median=1))),
 }
+
+
+def working(curves: np.ndarray, lives: np.ndarray) -> np.ndarray:
+    """The share of tags that last for so many nominal lives, averaged over these curves."""
+    distinct, count = np.unique(curves, return_counts=True)
+    return np.exp(-worn(np.log(np.maximum(lives, 1e-9))[..., None], distinct)) @ count / len(curves)
+
+
+def working_by_prior(lives: np.ndarray) -> np.ndarray:
+    """The same for a stated life, before any study."""
+    return np.exp(-worn(np.log(np.maximum(lives, 1e-9))[..., None], np.arange(len(SPREAD)))) @ np.exp(LOG_PRIOR[True])
 
 
 class Batteries:
@@ -62,9 +73,11 @@ class Batteries:
     def draw(self, exposed: np.ndarray, stopped: np.ndarray, rival: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """From the share of each step for which the tag worked, and the steps in which one fell silent for any reason.
 
-        ``rival`` is the hazard of the other reasons. Summing over them lets a batch take up a cluster of losses at once.
+        ``rival`` is the hazard of the other reasons. Summing over them lets a batch take up many losses at once.
         """
-        lives = np.bincount(self._cell, exposed * self.lives, len(self.is_stated) * len(HAZARD)).reshape(-1, len(HAZARD))
+        lives = np.bincount(self._cell, exposed * self.lives, len(self.is_stated) * len(HAZARD)).reshape(
+            -1, len(HAZARD)
+        )
         logs = -lives @ HAZARD
         each = np.log(HAZARD[self.age[stopped]] * self.lives[stopped, None] + rival[:, None])
         curves = np.empty(len(logs), int)

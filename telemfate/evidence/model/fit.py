@@ -2,39 +2,54 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from telemfate.evidence.model.graph import IS_OPEN
 from telemfate.evidence.model.parameters import Lean
-from telemfate.evidence.model.states import ENDINGS, STATES
-from telemfate.evidence.model.whole import Model, Parameters
+from telemfate.evidence.model.states import ENDINGS, Event
+from telemfate.evidence.model.whole import SORT_COUNT, Model, Parameters, Sweep
 from telemfate.progress import Advance
 from telemfate.threads import in_threads
 
 LEANS = tuple(Lean(*both) for both in product((True, False), repeat=2))
-RIVAL_SDS, RIVAL = 2.0, 12.0
-"""A start is given up if its log-likelihood lies this many of its own standard deviations below the best."""
+RIVAL_MARGIN, RIVAL_SDS = 12.0, 2.0
+"""A start is given up if its log-likelihood is below the best by this, and by so many of its own standard deviations.
+
+The margin is about the spread of the log-likelihood within one posterior of a few hundred parameters.
+"""
 STREAM = 5000
 """Keeps these random numbers apart from those of the rates."""
+FULL_EFFORT_STEPS, LEAST_EFFORT = 30_000, 0.35
+"""A study of more steps gets fewer sweeps, down to this share. Its parameters are less in doubt."""
 
 
 class Effort(NamedTuple):
     """Sweeps of each chain."""
 
-    warm_up: int = 33
+    climbing: int = 33
     settling: int = 7
     draws: int = 20
     thin: int = 2
 
+    @classmethod
+    def for_size(cls, steps: int) -> Effort:
+        usual, share = cls(), min(max(FULL_EFFORT_STEPS / steps, LEAST_EFFORT), 1)
+        sampling = round(share * usual.draws * usual.thin)
+        thin = usual.thin if sampling > usual.draws else 1
+        return cls(round(share * usual.climbing), round(share * usual.settling), sampling // thin, thin)
+
 
 class Start(NamedTuple):
     lean: Lean
+    first: float
+    """The log-likelihood at the start."""
     log_likelihood: float
     spread: float
-    """Its mean and standard deviation over the last third of the warm-up."""
+    """Its mean and standard deviation over the last third of the climb."""
     kept: bool = True
 
 
@@ -44,33 +59,29 @@ class Draw(NamedTuple):
     log_likelihood: float
     endings: np.ndarray
     """Endings by stretches: the exact chance of each, given these parameters."""
-
-
-@dataclass
-class Sums:
-    """Over one chain's draws. Arrays end in steps."""
-
-    endings: np.ndarray
-    so_far: np.ndarray
-    states: np.ndarray
-    draws: list[Draw] = field(default_factory=list)
+    state: np.ndarray
+    """For each step, from the posterior."""
 
 
 @dataclass(frozen=True)
 class Fit:
-    model: Model
     starts: list[Start]
     draws: list[Draw]
     endings: np.ndarray
     """Endings by steps: the posterior chance of each."""
     so_far: np.ndarray
     """Sorts of state by steps: their chances, given only that fish's record up to then."""
-    states: np.ndarray
-    """Draws by steps: a state from the posterior."""
+    hazards: np.ndarray
+    """Endings by days: the hazard, summed over the live fish."""
+    at_risk: np.ndarray
+    """By day: their days. A long step counts on its middle day."""
 
     def chance(self, of_states: np.ndarray) -> np.ndarray:
         """For each step, the posterior chance that the tag was in one of these."""
-        return sum(of_states[row].astype(np.float32) for row in self.states) / len(self.states)
+        count = np.zeros(self.endings.shape[1], np.float32)
+        for draw in self.draws:
+            count += of_states[draw.state]
+        return count / len(self.draws)
 
 
 class Means(np.random.Generator):
@@ -83,45 +94,81 @@ class Means(np.random.Generator):
         return shape
 
 
-def fit(model: Model, seed: int, effort: Effort = Effort(), advance: Advance = lambda: None) -> Fit:
-    """Each chain has its own random stream, so the number of threads changes nothing."""
-    streams = [np.random.default_rng([seed, STREAM, chain]) for chain in range(len(LEANS))]
+class Chain:
+    """It has its own random stream, so the number of threads changes nothing."""
 
-    def warm_up(chain: int) -> tuple[Start, Parameters]:
-        parameters, logs = model.start(LEANS[chain]), []
-        for number in range(effort.warm_up):
-            sweep = model.sweep(parameters, streams[chain])
-            if 3 * number >= 2 * effort.warm_up:
-                logs.append(sweep.log_likelihood)
-            parameters = model.draw(sweep, Means(streams[chain]))
-        return Start(LEANS[chain], float(np.mean(logs)), float(np.std(logs))), parameters
+    def __init__(self, model: Model, number: int, seed: int, effort: Effort) -> None:
+        self.model, self.number, self.effort = model, number, effort
+        self.rng, self.parameters = np.random.default_rng([seed, STREAM, number]), model.start(LEANS[number])
 
-    starts, reached = zip(*in_threads(warm_up, range(len(LEANS))))
-    advance()
-    best, spread = max(one.log_likelihood for one in starts), np.median([one.spread for one in starts])
-    judged = [one._replace(kept=bool(one.log_likelihood >= best - RIVAL - RIVAL_SDS * spread)) for one in starts]
-    kept = [chain for chain, one in enumerate(judged) if one.kept]
-    stretch, count = model.steps["stretch"], len(model.steps)
+    def climb(self) -> Start:
+        logs, means = [], Means(self.rng)
+        for _ in range(self.effort.climbing):
+            sweep = self.model.sweep(self.parameters, self.rng)
+            self.parameters = self.model.draw(sweep, means)
+            logs.append(sweep.log_likelihood)
+        last = logs[2 * len(logs) // 3 :]
+        return Start(LEANS[self.number], logs[0], float(np.mean(last)), float(np.std(last)))
 
-    def sample(chain: int) -> Sums:
-        """A chain whose start was given up goes on from one that was kept."""
-        parameters, rng = reached[chain if chain in kept else kept[chain % len(kept)]], streams[chain]
-        sums = Sums(np.zeros((len(ENDINGS), count)), np.zeros((3, count)), np.empty((effort.draws, count), np.int8))
-        for number in range(-effort.settling, effort.draws * effort.thin):
-            sweep = model.sweep(parameters, rng, exact=number >= 0 and number % effort.thin == effort.thin - 1)
+    def sample(self, stretches: np.ndarray, counted: np.ndarray) -> Fit:
+        """Its arrays are sums over its draws."""
+        steps, (_, settling, draws, thin) = self.model.steps, self.effort
+        middle = steps.middle.astype(int)
+        endings, so_far = (np.zeros((rows, len(steps)), np.float32) for rows in (len(ENDINGS), SORT_COUNT))
+        sums = Fit([], [], endings, so_far, np.zeros((len(ENDINGS), middle.max() + 1)), np.zeros(middle.max() + 1))
+        for number in range(-settling, draws * thin):
+            sweep = self.model.sweep(self.parameters, self.rng, exact=number >= 0 and number % thin == thin - 1)
             if len(sweep.endings):
-                endings = sweep.endings[: len(ENDINGS)]
-                sums.endings += endings
-                sums.so_far += sweep.so_far
-                sums.states[len(sums.draws)] = sweep.path.state
-                by_stretch = np.add.reduceat(endings, np.flatnonzero(np.diff(stretch, prepend=-1)), axis=1)
-                sums.draws.append(Draw(chain, parameters, sweep.log_likelihood, by_stretch.astype(np.float32)))
-            parameters = model.draw(sweep, rng)
+                self._add(sweep, sums, stretches, counted, middle)
+            self.parameters = self.model.draw(sweep, self.rng)
         return sums
 
-    chains = list(in_threads(sample, range(len(LEANS))))
+    def _add(self, sweep: Sweep, sums: Fit, stretches: np.ndarray, counted: np.ndarray, middle: np.ndarray) -> None:
+        np.add(sums.endings, sweep.endings, out=sums.endings)
+        np.add(sums.so_far, sweep.so_far, out=sums.so_far)
+        live = np.flatnonzero(counted & (IS_OPEN[Event.DIES, sweep.path.before] > 0))
+        before, day = sweep.path.before[live], middle[live]
+        hazards = np.zeros_like(sums.hazards)
+        for event in (event for event in ENDINGS if sweep.hazard[event].any()):
+            hazards[event] = np.bincount(day, sweep.hazard[event, live] * IS_OPEN[event, before], len(sums.at_risk))
+        at_risk = np.bincount(day, self.model.steps.days[live], len(sums.at_risk))
+        np.add(sums.hazards, hazards, out=sums.hazards)
+        np.add(sums.at_risk, at_risk, out=sums.at_risk)
+        endings = np.add.reduceat(sweep.endings, stretches, axis=1)
+        state = sweep.path.state.astype(np.int8)
+        sums.draws.append(Draw(self.number, sweep.parameters, sweep.log_likelihood, endings, state))
+
+
+def fit(
+    model: Model,
+    stretches: np.ndarray,
+    counted: np.ndarray,
+    seed: int,
+    effort: Effort | None = None,
+    advance: Advance = lambda: None,
+) -> Fit:
+    """Each draw's endings are summed over the ``stretches`` that begin at those steps.
+
+    Its hazards are averaged over the ``counted`` steps. Starts that reach about the same likelihood are mixed.
+    """
+    effort = effort or Effort.for_size(len(model.steps))
+    chains = [Chain(model, number, seed, effort) for number in range(len(LEANS))]
+    starts = list(in_threads(Chain.climb, chains))
     advance()
-    draws = [draw for chain in chains for draw in chain.draws]
-    endings, so_far = (sum(getattr(chain, name) for chain in chains) / len(draws) for name in ("endings", "so_far"))
-    assert len(STATES) <= np.iinfo(np.int8).max
-    return Fit(model, judged, draws, endings, so_far, np.vstack([chain.states for chain in chains]))
+    least = (
+        max(one.log_likelihood for one in starts) - RIVAL_MARGIN - RIVAL_SDS * np.median([one.spread for one in starts])
+    )
+    starts = [one._replace(kept=bool(one.log_likelihood >= least)) for one in starts]
+    kept = [chain for chain, start in zip(chains, starts) if start.kept]
+    for number, chain in enumerate(chain for chain in chains if chain not in kept):
+        chain.parameters = kept[number % len(kept)].parameters
+
+    sums = in_threads(lambda chain: chain.sample(stretches, counted), chains)
+    total = next(sums)
+    arrays = (total.endings, total.so_far, total.hazards, total.at_risk)
+    for other in sums:
+        total.draws.extend(other.draws)
+        for array, more in zip(arrays, (other.endings, other.so_far, other.hazards, other.at_risk)):
+            array += more
+    advance()
+    return Fit(starts, total.draws, *(array / len(total.draws) for array in arrays))

@@ -39,11 +39,17 @@ def _changes() -> list[Change]:
             changes.append(Change(s.resting(s.VERY_LONG, earshot), active, "very long rest ends", f"as {own}"))
     changes += [Change(s.resting(s.LONG, one), s.resting(s.VERY_LONG, one), "long rest deepens") for one in s.EARSHOTS]
     for earshot, new in permutations(s.EARSHOTS, 2):
-        changes.append(Change(s.active(s.SEDENTARY, earshot), s.active(s.SEDENTARY, new), "fades" if new > earshot else "uncovered"))
+        changes.append(
+            Change(
+                s.active(s.SEDENTARY, earshot), s.active(s.SEDENTARY, new), "fades" if new > earshot else "uncovered"
+            )
+        )
     for own in s.MOBILE:
         changes.append(Change(s.active(own), s.active(own, s.HIDDEN), "goes out of earshot"))
         changes.append(Change(s.active(own, s.HIDDEN), s.active(own), "comes into earshot"))
-        changes += [Change(s.active(own), s.active(new), "temperament changes", f"as {new}") for new in s.MOBILE if new != own]
+        changes += [
+            Change(s.active(own), s.active(new), "temperament changes", f"as {new}") for new in s.MOBILE if new != own
+        ]
         changes += [Change(back, s.active(own), "at once", f"as {own}") for back in (s.BACK, s.BACK_IN_EARSHOT)]
     changes.append(Change(s.NEWLY_AWAY, s.AWAY, "settles away"))
     for trip, name in zip(s.TRIPS, TRIP_NAMES):

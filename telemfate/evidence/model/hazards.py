@@ -37,7 +37,9 @@ class Cause:
         """An effect's prior is a gamma, or the shapes among which the study chooses."""
         self.terms, size = terms, len(terms[0].scale)
         levels = {
-            name: np.concatenate([np.broadcast_to(term.levels.get(name, NO_EFFECT), size) for term in terms]).astype(int)
+            name: np.concatenate([np.broadcast_to(term.levels.get(name, NO_EFFECT), size) for term in terms]).astype(
+                int
+            )
             for name in effects
         }
         cell, example = distinct(*levels.values())
@@ -85,8 +87,7 @@ def causes(steps: Steps) -> dict[str, Cause]:
         ),
     }
     if steps["listening"].any():
-        heard_days = days * steps["predators_show"]
-        found["eaten"] = Cause({"stage": priors.EATEN}, Term(Event.EATEN, heard_days, {"stage": stage}))
+        found["eaten"] = Cause({"stage": priors.EATEN}, Term(Event.EATEN, days, {"stage": stage}))
     if steps["cold"].any():
         found["cold"] = Cause({"base": priors.COLD}, Term(Event.COLD, days * steps["cold"], {"base": 0}))
     if steps["gate_watched"].any() or steps["by_unwatched_gate"].any():

@@ -58,7 +58,8 @@ def _change_rates(gut_days: float) -> tuple[Rates, list[str]]:
 
     def factor(table: dict[str, Gamma], names: list[str]) -> Factor:
         level = [list(table).index(name) if name in table else -1 for name in names]
-        return Factor(np.array(level), *map(np.array, zip(*table.values())))
+        mean, shape = np.array(list(table.values())).T
+        return Factor(np.array(level), mean, shape)
 
     cells = [*CHANGES, *AT_RELEASE]
     resting = np.array([2 * one.target.temperament + one.target.stage if "begins" in one.rate else -1 for one in cells])
@@ -124,7 +125,7 @@ class Transitions:
         return rate, np.bincount(SOURCE, rate, len(STATES))
 
     def change(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        """For each length of step, the chance that each state has no change, and of each change. A step has one at most."""
+        """For each length of step: the chance that each state has no change, and of each change. One is the most."""
         rate, total = self._rates(values)
         any_change = -np.expm1(-np.outer(self.lengths, total))
         return 1 - any_change, np.ascontiguousarray(any_change[:, SOURCE]) * (rate / total[SOURCE])
@@ -164,7 +165,9 @@ class Transitions:
         exposure = np.bincount(path.before, days, len(STATES))[SOURCE]
 
         # A choice among shares is a race among rates, whose time is drawn.
-        released = np.bincount(path.before[self.steps.offsets[:-1]][self.starts_in < 0], minlength=len(STATES))[RELEASED_AS]
+        released = np.bincount(path.before[self.steps.offsets[:-1]][self.starts_in < 0], minlength=len(STATES))[
+            RELEASED_AS
+        ]
         raced = rng.standard_gamma(released.sum()) / self.changes.of(values.changes)[len(CHANGES) :].sum()
         exposure = np.append(exposure, np.full(len(released), raced))
         return self.changes.draw(values.changes, np.append(events, released), exposure, rng)

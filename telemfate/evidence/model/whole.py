@@ -15,7 +15,7 @@ from telemfate.evidence.model.instruments.base import Categorical, Instrument
 from telemfate.evidence.model.instruments.fixes import Fixes
 from telemfate.evidence.model.instruments.hearing import Hearing
 from telemfate.evidence.model.parameters import Lean
-from telemfate.evidence.model.states import Event, Kind
+from telemfate.evidence.model.states import Kind
 from telemfate.evidence.model.steps import UNSEEN, Steps
 
 CHANNELS = (
@@ -33,7 +33,8 @@ CHANNELS = (
     reports.REPORT,
 )
 """Each may depend on the outcomes of those before it."""
-ALIVE, OUTSIDE, GONE = range(3)
+SORT_COUNT = 3
+ALIVE, OUTSIDE, GONE = range(SORT_COUNT)
 SORTS = np.where(
     s.where(lambda state: state.is_alive_inside) | s.of_kind(Kind.FLAT),
     ALIVE,
@@ -54,7 +55,7 @@ class Sweep(NamedTuple):
     hazard: np.ndarray
     path: Path
     endings: np.ndarray
-    """Events by steps: the chance that each ended the fish's time inside for good. No rows unless asked for."""
+    """Endings by steps: the chance that each ended the fish's time inside for good. No rows unless asked for."""
     so_far: np.ndarray
     """Sorts of state by steps: their chances, given only the record up to then. Likewise."""
 
@@ -72,18 +73,23 @@ class Model:
         self.observed = Observed(steps.offsets, self.transitions.length, np.array(rows, np.int32).T.copy())
 
     def start(self, lean: Lean) -> Parameters:
-        return Parameters(self.transitions.start(lean), {name: one.start(lean) for name, one in self.instruments.items()})
+        return Parameters(
+            self.transitions.start(lean), {name: one.start(lean) for name, one in self.instruments.items()}
+        )
 
     def chances(self, parameters: Parameters) -> Chances:
         own, values = self.transitions, parameters.transitions
         emissions = [one.emission(parameters.instruments[name]) for name, one in self.instruments.items()]
         emission = np.empty((sum(map(len, emissions)), len(s.STATES)))
         np.concatenate(emissions, out=emission)
-        return Chances(own.at_release(values), own.hazard(values), own.route_share(values), *own.change(values), emission)
+        return Chances(
+            own.at_release(values), own.hazard(values), own.route_share(values), *own.change(values), emission
+        )
 
     def sweep(self, parameters: Parameters, rng: np.random.Generator, *, exact: bool = False) -> Sweep:
         chances, count = self.chances(parameters), len(self.steps)
-        path, endings, so_far = Path.empty(count), np.zeros((exact * len(Event), count)), np.zeros((exact * 3, count))
+        path = Path.empty(count)
+        endings, so_far = (np.zeros((exact * rows, count), np.float32) for rows in (len(s.ENDINGS), SORT_COUNT))
         work, logs = Work.empty(np.diff(self.steps.offsets).max(), GRAPH), np.empty(self.steps.fish_count)
         luck = rng.random((3, count))
         forward_backward(GRAPH, chances, self.observed, luck, tuple(path), endings, so_far, SORTS, work, logs)

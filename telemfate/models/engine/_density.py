@@ -238,15 +238,11 @@ def _address(array: np.ndarray) -> np.int64:
 
 
 @kernel
-def project(
-    draws: np.ndarray, density: Density, sums: tuple, factors: np.ndarray, factor_of: np.ndarray, out: np.ndarray
-) -> None:
-    """For each draw, weighted sums of its values, once each is multiplied by its own one of that draw's factors."""
+def project(draws: np.ndarray, density: Density, sums: tuple, out: np.ndarray) -> None:
+    """For each draw, weighted sums of its values."""
     row_start, column, weight = sums
     for d in range(len(draws)):
         to_values(draws[d], density)
-        for j in range(len(factor_of)):
-            density.scratch[VALUE, j] *= factors[d, factor_of[j]]
         for i in range(out.shape[1]):
             total = 0.0
             for k in range(row_start[i], row_start[i + 1]):

@@ -28,6 +28,18 @@ class Tuning(NamedTuple):
     """A path this long, in standard deviations, is not doubled again, even if it has not turned back."""
 
 
+class Pool(NamedTuple):
+    """Which variant of the data each iteration runs under, or -1 if there are none, and which draw it gives.
+
+    A draw that a later iteration gives again was only a move to a new variant's posterior.
+    """
+
+    variant: np.ndarray
+    draw: np.ndarray
+    data: np.ndarray
+    variants: np.ndarray
+
+
 @arithmetic
 def _copy(points: np.ndarray, source: int, target: int) -> None:
     for part in range(3):
@@ -160,10 +172,10 @@ def _transition(
 
 @kernel
 def run_chain(
-    start: np.ndarray, warp: np.ndarray, density: Density, tuning: Tuning, rng: Any, draws: np.ndarray
+    start: np.ndarray, warp: np.ndarray, density: Density, tuning: Tuning, rng: Any, draws: np.ndarray, pool: Pool
 ) -> tuple[int, int]:
     """Fill ``draws``. Returns the divergences after warm-up, and the gradients evaluated."""
-    n, warmup = len(start), tuning.warmup
+    n, warmup, variant = len(start), tuning.warmup, -1
     points, marks, moments, scale = np.zeros((4, 3, n)), np.zeros((MAX_DEPTH + 2, 3, n)), np.zeros((4, n)), np.zeros(n)
     for j in range(n):
         points[CURRENT, THETA, j] = start[j]
@@ -172,7 +184,12 @@ def run_chain(
         scale[j] = 1 / np.sqrt(1 + abs(points[CURRENT, GRADIENT, j]))
     log_step = settled = centre = np.log(0.2)
     shortfall, since, window_end, divergences, evaluations = 0.0, 0, 15, 0, 0
-    for iteration in range(warmup + len(draws)):
+    for iteration in range(len(pool.variant)):
+        if pool.variant[iteration] != variant:
+            variant = pool.variant[iteration]
+            for k in range(len(pool.data)):
+                pool.data[k] = pool.variants[variant, k]
+            log_p = _warped_density(points[CURRENT, THETA], points[CURRENT, GRADIENT], warp, density)
         step = np.exp(log_step if iteration < warmup else settled)
         doublings = int(min(max(np.ceil(np.log2(tuning.long_enough / step + 1)), 1), MAX_DEPTH))
         log_p, acceptance, steps, diverged = _transition(
@@ -183,7 +200,7 @@ def run_chain(
             divergences += diverged
             _unwarp(points[CURRENT, THETA], warp)
             for j in range(n):
-                draws[iteration - warmup, j] = warp[UNWARPED, j]
+                draws[pool.draw[iteration], j] = warp[UNWARPED, j]
             continue
         since += 1
         shortfall += (tuning.acceptance - acceptance - shortfall) / (since + 10)

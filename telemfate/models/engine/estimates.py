@@ -13,7 +13,6 @@ import scipy.sparse
 from telemfate.errors import ConvergenceWarning, Findings, InputError, Problem, TelemfateWarning
 from telemfate.models.engine.months import months_text
 from telemfate.models.engine.sampling import sample, summarise
-from telemfate.models.engine.shared_doubt import shared_doubt
 from telemfate.models.engine.structure import Posterior
 from telemfate.progress import stage
 from telemfate.study.periods import YEAR_DAYS
@@ -280,9 +279,8 @@ def solve(
     for short_paths in (True, False) if is_large else (False,):
         found = sample(posterior, model.draws, model.chains, model.seed, short_paths=short_paths)
         theta = found.theta.reshape(-1, found.theta.shape[2])
-        scales = shared_doubt(posterior, theta, sums[_whole_study(labels)], model.seed)
-        draws = posterior.project(theta, sums, scales).reshape(model.chains, model.draws, -1)
-        table = labels.assign(**summarise(draws))
+        draws = posterior.project(theta, sums).reshape(model.chains, model.draws, -1)
+        table = labels.assign(**summarise(draws, runs=found.runs))
         if table.ess.min() >= max(EFFECTIVE_SHARE * len(theta), FEWEST_DRAWS):
             break
     statistics = {
@@ -306,12 +304,6 @@ def solve(
             ConvergenceWarning,
         )
     return Solution(posterior, table, draws, theta, None, statistics)
-
-
-def _whole_study(labels: pd.DataFrame) -> np.ndarray:
-    """The rows of each rate's total, with Z last."""
-    is_total = (labels.table == "totals") & (labels.period == "study")
-    return np.concatenate([np.flatnonzero(is_total & (labels.parameter == name)) for name in "FMEZ"])
 
 
 def information_criteria(log_likelihood: float, parameters: int, size: float, c_hat: float = 1.0) -> dict[str, float]:

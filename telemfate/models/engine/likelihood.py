@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -25,13 +25,19 @@ index: Any = np.uint32
 """Turns a table's entry into an index. Being unsigned, it needs no check for a negative one."""
 
 
+class Variants(NamedTuple):
+    """Equally likely versions of one stretch of a likelihood's data. The posterior is the mean of theirs."""
+
+    start: int
+    rows: np.ndarray
+
+
 @dataclass(frozen=True)
 class Likelihood:
     function: Callable[..., float]
     data: np.ndarray
     work: int = 0
-    tilts: tuple[np.ndarray, ...] = ()
-    """For each doubt about ``data`` as a whole, what one standard deviation of it adds."""
+    variants: Variants | None = None
 
     @property
     def address(self) -> int:
@@ -50,6 +56,11 @@ def pack(*tables: Any) -> np.ndarray:
     starts = np.cumsum([3 * len(arrays), *(array.size for array in arrays)])
     header = [number for start, array in zip(starts, arrays) for number in (start, *array.shape)]
     return np.concatenate([header, *(array.ravel() for array in arrays)])
+
+
+def start_of(data: np.ndarray, number: int) -> int:
+    """Where a table begins in packed data."""
+    return int(data[3 * number])
 
 
 @arithmetic

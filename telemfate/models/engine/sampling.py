@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from telemfate import compile_ahead
 from telemfate.errors import InputError, Problem
-from telemfate.models.engine._sampler import Tuning, bend, run_chain
+from telemfate.models.engine._sampler import Pool, Tuning, bend, run_chain
 from telemfate.models.engine.structure import Posterior
 from telemfate.progress import stage
 from telemfate.threads import in_threads
@@ -22,6 +22,8 @@ CAREFUL, RETRY_SHARE = 0.96, 0.005
 USUAL_ACCEPTANCE, HIERARCHICAL_ACCEPTANCE = 0.6, 0.83
 SHORT_PATH, WHOLE_PATH = 2.0, 1e9
 """In standard deviations. A short path halves the cost, and the effective draws too."""
+SHORTEST_RUN, MOVES_TO_A_VARIANT, VARIANT_STRIDE = 5, 2, 7
+"""Draws under one variant of the data, the moves before them that are not kept, and the stride while tuning."""
 START_JITTER = 0.3
 MOST_NUMBERS = 500_000_000
 BLOCK_SIZE = 200_000
@@ -34,6 +36,22 @@ class Sample:
     """Chains by draws by parameters."""
     divergences: int
     gradients: int
+    runs: np.ndarray
+    """For each draw of a chain, the variant of the data that it was made under."""
+
+
+def _schedule(warmup: int, draws: int, variants: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each iteration, its variant and its draw. Each variant has an equal run of the draws."""
+    runs = _runs(draws, variants)
+    repeats = 1 + MOVES_TO_A_VARIANT * (np.diff(runs, prepend=-1) != 0)
+    tuned_on = np.arange(warmup) // SHORTEST_RUN * VARIANT_STRIDE % variants if variants else np.full(warmup, -1)
+    draw = np.repeat(np.arange(draws), repeats)
+    return np.append(tuned_on, runs[draw]), np.append(np.zeros(warmup, int), draw)
+
+
+def _runs(draws: int, variants: int) -> np.ndarray:
+    count = min(variants, max(draws // SHORTEST_RUN, 1))
+    return np.arange(draws) * count // draws * variants // count if variants else np.full(draws, -1)
 
 
 def sample(posterior: Posterior, draws: int, chains: int, seed: int, *, short_paths: bool = False) -> Sample:
@@ -56,7 +74,9 @@ def sample(posterior: Posterior, draws: int, chains: int, seed: int, *, short_pa
     def run(starts: Any, warp: np.ndarray, tuning: Tuning, out: np.ndarray) -> tuple[int, ...]:
         def chain(number: int) -> tuple[int, int]:
             with_room = np.vstack([warp, np.zeros((3, size))])
-            return run_chain(starts[number], with_room, posterior.density(), tuning, streams[number], out[number])
+            own, data, variants = posterior.for_one_chain()
+            pool = Pool(*_schedule(tuning.warmup, out.shape[1], len(variants)), data, variants)
+            return run_chain(starts[number], with_room, own.density(), tuning, streams[number], out[number], pool)
 
         counts = []
         for count in in_threads(chain, range(chains)):
@@ -79,7 +99,7 @@ def sample(posterior: Posterior, draws: int, chains: int, seed: int, *, short_pa
             careful = Tuning(tuning.warmup, CAREFUL, WHOLE_PATH)
             divergences, steps = run(scores, warp, careful, theta)
             gradients += steps
-    return Sample(theta, divergences, gradients)
+    return Sample(theta, divergences, gradients, _runs(draws, len(posterior.for_one_chain()[2])))
 
 
 def _fit_warp(draws: np.ndarray) -> np.ndarray:
@@ -95,17 +115,17 @@ def _fit_warp(draws: np.ndarray) -> np.ndarray:
     return np.vstack([draws.mean(axis=0) - middle[1:] @ weights, weights])
 
 
-def summarise(draws: np.ndarray, *, mixing: bool = True) -> dict[str, np.ndarray]:
+def summarise(draws: np.ndarray, *, mixing: bool = True, runs: np.ndarray | None = None) -> dict[str, np.ndarray]:
     """Of chains by draws by quantities: the median, mean, sd, 95% interval, bulk ESS and split R-hat of each.
 
-    Without ``mixing``, the last two are those of independent draws.
+    Without ``mixing``, the last two are those of independent draws. With ``runs``, they are those within each run.
     """
     blocks = [block for block in np.array_split(np.arange(draws.shape[2]), draws.size // BLOCK_SIZE + 1) if len(block)]
-    parts = list(in_threads(lambda block: _summarise(np.moveaxis(draws, 2, 0)[block], mixing), blocks))
+    parts = list(in_threads(lambda block: _summarise(np.moveaxis(draws, 2, 0)[block], mixing, runs), blocks))
     return dict(zip(("estimate", "mean", "sd", "lower", "upper", "ess", "rhat"), np.hstack(parts)))
 
 
-def _summarise(draws: np.ndarray, mixing: bool) -> np.ndarray:
+def _summarise(draws: np.ndarray, mixing: bool, runs: np.ndarray | None) -> np.ndarray:
     count, chains, length = draws.shape
     flat = np.ascontiguousarray(draws[:, :, : length // 2 * 2]).reshape(count, -1)
     ordered, size = np.sort(flat, axis=1), flat.shape[1]
@@ -116,11 +136,21 @@ def _summarise(draws: np.ndarray, mixing: bool) -> np.ndarray:
     if mixing:
         scores, normal = np.empty(flat.shape, np.float32), ndtri((np.arange(size) + 0.625) / (size + 0.25))
         np.put_along_axis(scores, np.argsort(flat, axis=1), normal.astype(np.float32), axis=1)
+        if runs is not None and runs[0] != runs[-1]:
+            scores = _within_runs(scores.reshape(count, chains, -1), runs[: size // chains]).reshape(scores.shape)
         halves = scores.reshape(count, 2 * chains, -1)
         ess, rhat = _mixing(halves)
         rhat = np.maximum(rhat, _rhat(abs(halves))[0])
     varies = np.where(ordered[:, 0] < ordered[:, -1], 1, np.nan)
     return np.array([median, flat.mean(axis=1), flat.std(axis=1, ddof=1), lower, upper, ess * varies, rhat * varies])
+
+
+def _within_runs(scores: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """Less the mean of each run over all the chains."""
+    firsts = np.flatnonzero(np.diff(runs, prepend=-1))
+    lengths = np.diff(firsts, append=len(runs))
+    means = np.add.reduceat(scores.mean(axis=1), firsts, axis=1) / lengths
+    return scores - np.repeat(means, lengths, axis=1)[:, None].astype(scores.dtype)
 
 
 def _rhat(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

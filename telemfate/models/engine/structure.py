@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -225,13 +225,6 @@ def _prior_runs(structure: Structure) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return runs, np.array([np.where(is_hierarchical, centring, first), second]), np.concatenate(heights)
 
 
-class Scales(NamedTuple):
-    factors: np.ndarray
-    """A few for each draw."""
-    factor_of: np.ndarray
-    """Which of them multiplies each value."""
-
-
 class Posterior:
     """A structure with its likelihoods. Under maximum likelihood it has no priors."""
 
@@ -261,6 +254,16 @@ class Posterior:
             np.zeros(max([1, *(one.work for one in self.likelihoods)])),
         )
 
+    def for_one_chain(self) -> tuple[Posterior, np.ndarray, np.ndarray]:
+        """With its own copy of any data that has variants; the stretch of that to overwrite; and the variants."""
+        for number, one in enumerate(self.likelihoods):
+            if one.variants:
+                own, (start, rows) = copy.copy(self), one.variants
+                own.likelihoods = [*self.likelihoods]
+                own.likelihoods[number] = replace(one, data=one.data.copy())
+                return own, own.likelihoods[number].data[start : start + rows.shape[1]], rows
+        return self, np.zeros(0), np.zeros((0, 0))
+
     def __call__(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         gradient = np.empty(len(theta))
         return d.log_density(np.ascontiguousarray(theta), gradient, self._density), gradient
@@ -270,12 +273,11 @@ class Posterior:
         d.to_values(np.ascontiguousarray(theta), self._density)
         return tuple(self._density.scratch[d.VALUE : d.LINK_SLOPE + 1, : self.matrix.shape[0]].copy())
 
-    def project(self, draws: np.ndarray, sums: Any, scales: Scales | None = None) -> np.ndarray:
+    def project(self, draws: np.ndarray, sums: Any) -> np.ndarray:
         """The rows of the sparse matrix ``sums``, applied to the values of each draw."""
         out = np.empty((len(draws), sums.shape[0]))
         rows = sums.indptr.astype(np.int64), sums.indices.astype(np.int64), sums.data
-        factors, factor_of = scales or (np.ones((len(draws), 0)), np.zeros(0, np.int64))
-        d.project(np.ascontiguousarray(draws), self._density, rows, factors, factor_of.astype(np.int64), out)
+        d.project(np.ascontiguousarray(draws), self._density, rows, out)
         return out
 
 

@@ -1,28 +1,33 @@
 """The likelihood of a study's own evidence: each fish is a sum over the accounts of its fate.
 
-An account is a time at risk and an ending, so it adds survival to that moment times the hazard of that ending. Its
-weight is its probability over the same product under the hazards by which the fates were judged, which leaves the
-evidence alone. Silence has been weighed already, so p is only described and moves no rate.
+An account is a time at risk and an ending, so it adds survival to that moment times the hazard of that ending. Silence
+has been weighed already, so p is only described and moves no rate.
+
+A Bayesian fit pools over many imputations: in each, every fish has one account, from one draw of the model of the
+fates. So the rates agree with the fates, and carry all their doubt.
+
+Maximum likelihood sums over the accounts. Each one's weight is its probability over its likelihood under the hazards by
+which the fates were judged, which leaves the evidence alone.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from telemfate.models.engine.likelihood import Likelihood, pack
+from telemfate.models.engine.likelihood import Likelihood, Variants, pack, start_of
 from telemfate.models.telemetry import collapse, multistate
 from telemfate.models.telemetry import evidence as kernel
 from telemfate.models.telemetry import histories as codes
 from telemfate.models.telemetry.histories import Histories
 
-NO_EVENTS = 1e-9
-SHARED_DOUBT = 1.0
-"""The SD of the log odds of all accounts on one of the `GROUNDS`, together. Each rests on a few events of the study's,
-such as the longest silences or the misses at a gate, and a count of one has about this error."""
+NO_EVENTS, LEAST_CHANCE = 1e-9, 1e-12
+IMPUTING = 6000
+"""Keeps those random numbers apart from the sampler's."""
 DIED, LEFT, REPORTED, HEARD, LOST, UNHEARD = range(6)
 """The kinds of term. From ``LOST`` on they are what the kernel calls unseen."""
 ENDINGS = {codes.DEAD: DIED, codes.EMIGRATED: LEFT, codes.HARVESTED: REPORTED, codes.UNDETECTED: LOST}
@@ -54,58 +59,106 @@ def whole_periods(h: Histories) -> np.ndarray:
     return (occasion > h.start.astype(int)[:, None]) & (occasion + 1 <= h.known_until[:, None])
 
 
-def likelihood(
-    h: Histories, as_judged: Histories, group: np.ndarray, cells: np.ndarray, one: int, *, with_p: bool
-) -> Likelihood:
-    """``as_judged`` has the same rows as ``h``, before any ending was renamed to suit the model.
+class _Tally:
+    """Turns a number of times for each account into each term's count and each cell's exposure.
 
     ``cells`` are as the multistate likelihood has them, and ``one`` is the place of a value that is always 1.
     """
-    first_cell, (ending, period) = group * (h.periods + 1), endings(h)
-    places = _places(cells, one)
-    ended_in = first_cell + period
-    row_term = np.full(len(ending), -1)
-    for code, kind in ENDINGS.items():
-        row_term[ending == code] = kind * len(cells) + ended_in[ending == code]
-    stops, by_account = _stops(h, first_cell, row_term)
-    sure, doubts = _split(by_account, h.options.fish.to_numpy())
 
-    row, occasion = np.nonzero(whole_periods(h) & with_p)
-    look = np.where(h.codes[row, occasion] == codes.ALIVE, HEARD, UNHEARD)
-    counts = np.bincount(look * len(cells) + first_cell[row] + occasion, h.weight[row], len(places))
-    counts = counts + np.bincount(stops.term + 1, sure, len(places) + 1)[1:]
-    passing = np.bincount(stops.cell, sure, len(cells))
-    exposure = np.bincount(stops.cell, sure * stops.elapsed, len(cells)) + passing.sum() - passing.cumsum()
+    def __init__(self, h: Histories, group: np.ndarray, cells: np.ndarray, one: int, with_p: bool) -> None:
+        first_cell, (ending, period) = group * (h.periods + 1), endings(h)
+        self.cells, self.places, self.ended_in = cells, _places(cells, one), first_cell + period
+        self.row_term = np.full(len(ending), -1)
+        for code, kind in ENDINGS.items():
+            self.row_term[ending == code] = kind * len(cells) + self.ended_in[ending == code]
+        self.stops, self.by_account = _stops(h, first_cell, self.row_term)
+        row, occasion = np.nonzero(whole_periods(h) & with_p)
+        look = np.where(h.codes[row, occasion] == codes.ALIVE, HEARD, UNHEARD)
+        self.looks = np.bincount(look * len(cells) + first_cell[row] + occasion, h.weight[row], len(self.places))
 
-    ends = row_term >= 0
-    log_lengths = np.bincount(h.option[ends], np.log(cells[ended_in[ends], multistate.LENGTH]), len(h.options))
+    def of(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From the times that each stop happened."""
+        stops = self.stops
+        counts = self.looks + np.bincount(stops.term + 1, times, len(self.places) + 1)[1:]
+        passing = np.bincount(stops.cell, times, len(self.cells))
+        return counts, np.bincount(
+            stops.cell, times * stops.elapsed, len(self.cells)
+        ) + passing.sum() - passing.cumsum()
+
+    def tables(self, used: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> dict[int, Any]:
+        """With no doubtful fish. Only the ``used`` terms are worked out."""
+        is_seen, places = used < LOST * len(self.cells), self.places
+        return {
+            kernel.CELLS: [*self.cells[:, [multistate.F, multistate.M, multistate.E, multistate.LENGTH]].T, exposure],
+            kernel.SEEN: places[used[is_seen]].T,
+            kernel.UNSEEN: places[used[~is_seen]].T,
+            kernel.COUNTS: [counts[used]],
+            kernel.STOPS: np.zeros((kernel.TIMES + 1, 0)),
+            kernel.WEIGHTS: np.zeros((1, 0)),
+            kernel.RANKS: np.zeros((1, 0)),
+        }
+
+
+def impute(h: Histories, seed: int) -> np.ndarray:
+    """Draws by options: 1 for each fish's account in that draw.
+
+    A fish's luck is spread evenly over the draws, so that it has each account about as often as it should.
+    """
+    assert h.by_draw is not None
+    fish, rng = h.options.fish.to_numpy(), np.random.default_rng([seed, IMPUTING])
+    firsts, own = np.unique(fish, return_index=True, return_inverse=True)[1:]
+    chances = h.by_draw + LEAST_CHANCE
+    chances = chances / np.add.reduceat(chances, firsts, axis=1)[:, own]
+    below = chances.cumsum(axis=1) - own
+    strata = rng.permuted(np.tile(np.arange(len(chances)), (len(firsts), 1)), axis=1).T
+    luck = (strata + rng.random(strata.shape)) / len(chances)
+    passed = np.add.reduceat(below < luck[:, own], firsts, axis=1, dtype=int)
+    chosen = np.zeros_like(chances)
+    np.put_along_axis(chosen, firsts + np.minimum(passed, np.bincount(own) - 1), 1, axis=1)
+    return chosen
+
+
+def pooled_likelihood(
+    h: Histories, group: np.ndarray, cells: np.ndarray, one: int, seed: int, *, with_p: bool
+) -> Likelihood:
+    """With a variant for each imputation. Its own data are their mean."""
+    tally = _Tally(h, group, cells, one, with_p)
+    times = impute(h, seed) @ tally.by_account
+    counts, exposure = tally.of(times.mean(axis=0))
+    used = np.flatnonzero(counts)
+    data = pack(*tally.tables(used, counts, exposure).values())
+    start, end = start_of(data, kernel.SEEN) - len(cells), start_of(data, kernel.STOPS)
+    rows = np.array([pack(*tally.tables(used, *tally.of(own)).values())[start:end].copy() for own in times])
+    return Likelihood(kernel.log_likelihood, data, kernel.work_size(len(cells), len(used), 0), Variants(start, rows))
+
+
+def likelihood(
+    h: Histories, as_judged: Histories, group: np.ndarray, cells: np.ndarray, one: int, *, with_p: bool
+) -> Likelihood:
+    """Summed over accounts. ``as_judged`` has the same rows as ``h``, before any ending was renamed to suit the model."""
+    tally = _Tally(h, group, cells, one, with_p)
+    sure, doubts = _split(tally.by_account, h.options.fish.to_numpy())
+    counts, exposure = tally.of(sure)
+
+    ends = tally.row_term >= 0
+    log_lengths = np.bincount(h.option[ends], np.log(cells[tally.ended_in[ends], multistate.LENGTH]), len(h.options))
     usual = np.bincount(h.option, _usual_logs(as_judged), len(h.options))
     usual -= pd.Series(usual).groupby(h.options.fish.to_numpy()).transform("first").to_numpy()
     log_weights = np.log(h.options.probability.to_numpy()) - usual + log_lengths
     order, ranks = _by_rank(h.options.fish)
     doubts = doubts[order].tocoo()
-    own = stops.iloc[doubts.col]
+    own = tally.stops.iloc[doubts.col]
 
-    # Only the terms that some account or count reads are worked out.
     used = np.setdiff1d(np.append(np.flatnonzero(counts), own.term), -1)
     term = np.where(own.term < 0, len(used), np.searchsorted(used, own.term))
-    is_seen = used < LOST * len(cells)
-    tables = {
-        kernel.CELLS: [*cells[:, [multistate.F, multistate.M, multistate.E, multistate.LENGTH]].T, exposure],
-        kernel.SEEN: places[used[is_seen]].T,
-        kernel.UNSEEN: places[used[~is_seen]].T,
-        kernel.COUNTS: [counts[used]],
+    tables = tally.tables(used, counts, exposure) | {
         kernel.STOPS: [doubts.row, own.cell, own.elapsed, term, doubts.data],
         kernel.WEIGHTS: [log_weights[order]],
         kernel.RANKS: [ranks],
     }
-    data = pack(*tables.values())
-    tilts = tuple(
-        pack(*(tables | {kernel.WEIGHTS: [log_weights[order] + SHARED_DOUBT * share]}).values()) - data
-        for share in h.options.reindex(columns=codes.GROUNDS).to_numpy()[order].T
-        if (share > 0).any()
+    return Likelihood(
+        kernel.log_likelihood, pack(*tables.values()), kernel.work_size(len(cells), len(used), len(order))
     )
-    return Likelihood(kernel.log_likelihood, data, kernel.work_size(len(cells), len(used), len(order)), tilts)
 
 
 def _places(cells: np.ndarray, one: int) -> np.ndarray:

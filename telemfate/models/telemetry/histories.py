@@ -9,8 +9,6 @@ import pandas as pd
 
 OUT, ALIVE, DEAD, EMIGRATED, UNDETECTED, HARVESTED = range(6)
 EXITS = (DEAD, EMIGRATED, HARVESTED)
-GROUNDS = ("alive", "dead", "left", "eaten", "battery")
-"""What the evidence can say became of a tag, other than that it was lost or reported."""
 CLOSING = "end"
 """The name of a last occasion that only closes the last period, and has a detection probability of its own."""
 
@@ -39,9 +37,7 @@ class Histories:
     option: np.ndarray
     """The row's place in ``options``."""
     options: pd.DataFrame
-    """Each account of a fish's fate, with its ``fish`` and ``probability``. A fish's first is the call.
-
-    Those of a study also have the share of that probability on each of the `GROUNDS`."""
+    """Each account of a fish's fate, with its ``fish`` and ``probability``. A fish's first is the call."""
     covariates: pd.DataFrame
     """A row for each fish, with ``fish_id``."""
     occasions: pd.DataFrame
@@ -58,6 +54,8 @@ class Histories:
     """In days from the start of the first period, if the study says."""
     judged_under: pd.DataFrame | None = None
     """The hazards under which a study's fates were judged: periods by the exits, and `UNDETECTED` for a loss."""
+    by_draw: np.ndarray | None = None
+    """Draws by options: their probabilities under each draw of how a study's fish and tags behave."""
 
     def __repr__(self) -> str:
         return f"<Histories of {len(np.unique(self.fish[self.called]))} fish over {self.codes.shape[1]} occasions>"
@@ -141,7 +139,7 @@ class Histories:
         """With each fish's most probable fate taken as certain."""
         calls, kept = ~self.options.fish.duplicated().to_numpy(), self.rows(self.called)
         options = self.options[calls].assign(probability=1.0).reset_index(drop=True)
-        return replace(kept, option=(np.cumsum(calls) - 1)[kept.option], options=options)
+        return replace(kept, option=(np.cumsum(calls) - 1)[kept.option], options=options, by_draw=None)
 
     def without_exit(self, code: int, *, censor: bool) -> Histories:
         """As if that exit could not be seen: the fish is censored when last alive, or goes undetected to its end."""

@@ -301,6 +301,10 @@ class Telemetry:
 
     def likelihoods(self, structure: Structure, cells: np.ndarray) -> list[Likelihood]:
         h = self.histories
+        if self.by_evidence and structure.method == "bayes" and h.by_draw is not None:
+            return [
+                accounts.pooled_likelihood(h, self.group, cells, self.one, self.model.seed, with_p=not self.p_apart)
+            ]
         if self.by_evidence:
             return [accounts.likelihood(h, self._as_judged, self.group, cells, self.one, with_p=not self.p_apart)]
         if h.options.fish.duplicated().any():

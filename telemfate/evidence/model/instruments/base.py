@@ -96,3 +96,8 @@ def settled(steps: Steps, name: str, outcomes: Callable[[Steps], np.ndarray]) ->
 
 def on_days_heard(steps: Steps) -> np.ndarray:
     return steps["heard"] == 1
+
+
+def has(steps: Steps, name: str) -> np.ndarray:
+    """For each step, whether that fish's tag ever gave such an outcome."""
+    return np.logical_or.reduceat(steps[name] != UNSEEN, steps.offsets[:-1])[steps.fish]

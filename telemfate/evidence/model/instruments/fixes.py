@@ -26,7 +26,10 @@ STRIDE_DAYS, MONTH_DAYS = 14, 30
 HASTE, LOG_HASTE_SHARES = np.log(list(priors.HASTE)), np.log(list(priors.HASTE.values()))
 FREEDOM = priors.STEP_FREEDOM
 LOG_PEAK = gammaln((FREEDOM + 1) / 2) - gammaln(FREEDOM / 2) - np.log(FREEDOM * np.pi) / 2
-START_QUANTILES = {True: (0.25, (0.55, 0.7, 0.8, 0.92, 0.6, 0.4, 0.3)), False: (0.02, (0.15, 0.4, 0.65, 0.9, 0.5, 0.03, 0.1))}
+START_QUANTILES = {
+    True: (0.25, (0.55, 0.7, 0.8, 0.92, 0.6, 0.4, 0.3)),
+    False: (0.02, (0.15, 0.4, 0.65, 0.9, 0.5, 0.03, 0.1)),
+}
 """Of the steps: where the error and the strides start, if stillness is at first taken for death and if not."""
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from telemfate.evidence.model import priors
-from telemfate.evidence.model.instruments.base import Channel, on_days_heard
+from telemfate.evidence.model.instruments.base import Channel, no_context, on_days_heard
 from telemfate.evidence.model.parameters import Shares
 from telemfate.evidence.model.states import BACK, Kind, State, carried
 from telemfate.evidence.model.steps import UNSEEN, Steps
@@ -14,8 +14,8 @@ INSIDE, CAME_TO_GATE, ONLY_AT_GATE, STILL_AT_GATE, BEYOND = range(5)
 """How a day ends. The second and third have a visit that ended that day, with and without a sign inside before it."""
 FAR_FROM_GATE, BESIDE_GATE, AT_GATE, NOT_YET_HEARD = range(4)
 LENGTH_EDGES_HOURS = (0.2, 0.5, 1.2, 3, 8)
-CLOSENESS_EDGES = (0.2, 0.45, 0.7, 1.0, 1.4)
-"""Pings heard on the line for each one sent, near the end of the visit."""
+LOOK_QUANTILES = (0.2, 0.4, 0.6, 0.77, 0.9)
+"""Of the study's visits: between the classes of closeness to the line at the end, and of steadiness throughout."""
 LATELY_DAYS = 3
 """After a visit or a lone ping, in which a tag counts as being near the gate."""
 
@@ -39,12 +39,22 @@ def _has_visit(steps: Steps) -> np.ndarray:
     return np.isin(steps["day_ends"], (CAME_TO_GATE, ONLY_AT_GATE))
 
 
-def _visit(look: str) -> Channel:
-    def class_of(state: State) -> str:
-        return _side(state) if _side(state) in ("inside", "leaving") else "other"
+def _visit_class(state: State) -> str:
+    if state.kind in (Kind.SILENT, Kind.FLAT):
+        return "other"
+    return _side(state) if _side(state) in ("inside", "leaving") else "other"
 
-    alike = Shares(np.ones(len(priors.CROSSINGS[look].mean)), priors.VISIT_WEIGHT)
-    return Channel(f"visit_{look}", {"inside": alike, "other": alike, "leaving": priors.CROSSINGS[look]}, class_of, _has_visit)
+
+def _by_length(steps: Steps) -> np.ndarray:
+    """A long visit is seldom a steady one."""
+    return np.maximum(steps["visit_length"], 0) // 2
+
+
+def _visit(look: str) -> Channel:
+    crossing, context = priors.CROSSINGS[look], _by_length if look == "steadiness" else no_context
+    alike = Shares(np.ones(((len(LENGTH_EDGES_HOURS) + 1) // 2, len(crossing.mean))), priors.VISIT_WEIGHT)
+    tables = {"inside": alike, "other": alike, "leaving": crossing}
+    return Channel(f"visit_{look}", tables, _visit_class, _has_visit, context)
 
 
 DAY_ENDS = Channel(

@@ -1,6 +1,6 @@
 """Whether the receivers heard the tag.
 
-    P(heard in a step) = 1 - exp(-rate × days × listening)
+    P(heard in a step) = 1 - exp(-rate * days * listening)
 
 The rate falls as a silence grows, and depends on how often this tag has been heard of late.
 """
@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from telemfate.evidence.model import priors
+from telemfate.evidence.model.instruments.base import settled
 from telemfate.evidence.model.parameters import KNOWN, Effects, Factor, Lean, Rates, distinct, share_before
 from telemfate.evidence.model.states import HIDDEN, MOBILE, Kind, State, classes
-from telemfate.evidence.model.instruments.base import settled
 from telemfate.evidence.model.steps import UNSEEN, Steps
 
 SILENCE_EDGES = np.array([1, 2, 4, 8, 16, 32, 64, 128, 256])
@@ -26,9 +26,15 @@ HABIT_EDGES, HABIT_HEARINGS = (0.1, 0.3, 0.6, 0.9), 12
 NEVER_HEARD, STATION_OUT = 0, len(HABIT_EDGES) + 2
 HABITS = STATION_OUT + 1
 LISTENING_LEVELS = 10
-CLASSES = (*map(str, MOBILE), "still", "outside", "predator", *priors.HEARD_RARELY)
+CLASSES = (*map(str, MOBILE), "still", "outside", "predator", "silent", *priors.HEARD_RARELY)
 STILL, OUTSIDE, PREDATOR = (CLASSES.index(name) for name in ("still", "outside", "predator"))
-NAMED = {Kind.AWAY: "away", Kind.BACK: "back", Kind.LEAVING: "leaving", Kind.OUTSIDE: "outside", Kind.CARRIED: "predator"}
+NAMED = {
+    Kind.AWAY: "away",
+    Kind.BACK: "back",
+    Kind.LEAVING: "leaving",
+    Kind.OUTSIDE: "outside",
+    Kind.CARRIED: "predator",
+}
 
 
 def class_of(state: State) -> str:
@@ -71,7 +77,9 @@ def _rates() -> Rates:
         {
             "habit": Factor(np.where(own <= STILL, in_habit, -1), curve.ravel(), np.tile(shapes, HABITS)),
             "length": Factor(np.where(own <= STILL, silence, -1), 1, shapes),
-            "temperament": Factor(np.where((own < len(MOBILE)) & np.isin(silence, MIDDLING), own, -1), *priors.SILENCE_BY_TEMPERAMENT),
+            "temperament": Factor(
+                np.where((own < len(MOBILE)) & np.isin(silence, MIDDLING), own, -1), *priors.SILENCE_BY_TEMPERAMENT
+            ),
             "outside": Factor(
                 np.where(own == OUTSIDE, silence, -1),
                 priors.HEARD_OUTSIDE.mean / (SILENCE_DAYS + 1) ** 2,
@@ -79,8 +87,8 @@ def _rates() -> Rates:
             ),
             "other": Factor(
                 np.maximum(own - PREDATOR, -1),
-                [priors.HEARD_IN_PREDATOR.mean, *priors.HEARD_RARELY.values()],
-                [priors.HEARD_IN_PREDATOR.shape, *(KNOWN for _ in priors.HEARD_RARELY)],
+                [priors.HEARD_IN_PREDATOR.mean, priors.HEARD_FALSELY.mean, *priors.HEARD_RARELY.values()],
+                [priors.HEARD_IN_PREDATOR.shape, priors.HEARD_FALSELY.shape, *(KNOWN for _ in priors.HEARD_RARELY)],
             ),
         }
     )

@@ -21,8 +21,17 @@ def _in_a_burst(steps: Steps) -> np.ndarray:
 
 PACE = Channel(
     "pace",
-    {"live": priors.PACE_LIVE, "leaving": priors.PACE_LIVE, "predator": priors.PACE_PREDATOR, "passing": priors.PACE_PASSING},
-    lambda state: "passing" if state == carried(0) else {Kind.CARRIED: "predator", Kind.LEAVING: "leaving"}.get(state.kind, "live"),
+    {
+        "live": priors.PACE_LIVE,
+        "leaving": priors.PACE_LIVE,
+        "predator": priors.PACE_PREDATOR,
+        "passing": priors.PACE_PASSING,
+    },
+    lambda state: (
+        "passing"
+        if state == carried(0)
+        else {Kind.CARRIED: "predator", Kind.LEAVING: "leaving"}.get(state.kind, "live")
+    ),
     lambda steps: steps["move"] > NO_MOVE,
     _in_a_burst,
 )

@@ -1,4 +1,4 @@
-"""What a day's hearings look like: for how many hours they went on, and whether they show a move."""
+"""What a day's hearings look like: whether they show a move, and whether their count swings."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from telemfate.evidence.model.parameters import Shares
 from telemfate.evidence.model.states import MOBILE, STEADY, Kind, State
 from telemfate.evidence.model.steps import UNSEEN, Steps
 
-HOUR_EDGES = (2, 8, 18)
-"""The most hours with a hearing in each class but the last."""
+SWING_EDGES = (2, 3)
+"""Standard deviations, between the classes of how far a day's count went against the weather."""
 NO_MOVE, SLIGHT, CLEAR, FAR = range(4)
 RECENT_HEARINGS = 5
 """Apparent moves come in runs, of live and still tags alike. One within so many days heard sets the context."""
@@ -28,7 +28,13 @@ def _by_temperament(state: State) -> str:
 SWING = Channel(
     "swing",
     {"steady": priors.SWINGS_STEADY} | dict.fromkeys(["fitful", *map(str, MOBILE)], priors.SWINGS_FITFUL),
-    lambda state: "steady" if state.earshot == STEADY else str(state.temperament) if state.kind == Kind.ACTIVE and state.temperament else "fitful",
+    lambda state: (
+        "steady"
+        if state.earshot == STEADY
+        else str(state.temperament)
+        if state.kind == Kind.ACTIVE and state.temperament
+        else "fitful"
+    ),
     on_days_heard,
     lambda steps: 1 * (steps.previous(steps["swing"]) > 0),
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from telemfate.evidence.model import priors
-from telemfate.evidence.model.instruments.base import Channel
+from telemfate.evidence.model.instruments.base import Channel, has
 from telemfate.evidence.model.parameters import Shares
 from telemfate.evidence.model.states import Kind, State
 from telemfate.evidence.model.steps import Steps
@@ -14,7 +14,7 @@ REACH_EDGES = (0.1, 0.3, 0.55, 0.8)
 REACHES = (0.04, 0.2, 0.45, 0.7, 0.88)
 """Classes of how well a search covered the water round a tag, and the share of tags that each is expected to find."""
 MISS_EDGES = (0.4, 1.2, 3)
-"""Between the classes of how often it has been missed since it was last found, with each search counted by its reach."""
+"""Between the classes of how often it has been missed since last found, each search counted by its reach."""
 
 
 def _context(steps: Steps) -> np.ndarray:
@@ -49,6 +49,6 @@ SIGNAL = Channel(
     "signal",
     {"live": priors.SIGNAL_LIVE, "dead": priors.SIGNAL_DEAD},
     lambda state: "dead" if state.kind == Kind.DEAD else "live",
-    lambda steps: (steps["found"] == 1) & steps["has_signal"],
+    lambda steps: (steps["found"] == 1) & has(steps, "signal"),
     lambda steps: steps.previous(steps["signal"]) + 1,
 )

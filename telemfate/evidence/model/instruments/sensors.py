@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from telemfate.evidence.model import priors
-from telemfate.evidence.model.instruments.base import Channel, on_days_heard
+from telemfate.evidence.model.instruments.base import Channel, has, on_days_heard
 from telemfate.evidence.model.states import Kind, State
 from telemfate.evidence.model.steps import UNSEEN, Steps
 
@@ -14,7 +14,8 @@ ROUGHNESS_EDGES = (0.6, 1.2, 2.4, 6)
 ACCELERATION_EDGES_M_S2 = (0.08, 0.16, 0.3, 0.6)
 QUIET = 1
 """The highest class of either that a still tag is expected in."""
-ORDINARY, BLIP, MESOTHERM, TRIGGERED_ONCE, TRIGGERED = range(5)
+FIRST_TELLING = 2
+"""Of what a sensor of predation says in a day, the first outcome that is more than a blip."""
 
 
 def _liveliness(name: str) -> Channel:
@@ -26,7 +27,7 @@ def _liveliness(name: str) -> Channel:
         return {Kind.DEAD: "dead", Kind.RESTING: "resting", Kind.CARRIED: "predator"}.get(state.kind, "active")
 
     tables = dict.fromkeys(["active", "resting", "predator"], priors.LIVE_SENSOR) | {"dead": priors.STILL_SENSOR}
-    return Channel(name, tables, class_of, lambda steps: on_days_heard(steps) & steps[f"has_{name}"], context)
+    return Channel(name, tables, class_of, lambda steps: on_days_heard(steps) & has(steps, name), context)
 
 
 DEPTH, ACCELERATION = _liveliness("depth"), _liveliness("acceleration")
@@ -34,6 +35,6 @@ TRIGGER = Channel(
     "trigger",
     {"live": priors.TRIGGERS_LIVE, "predator": priors.TRIGGERS_PREDATOR, "dead": priors.TRIGGERS_DEAD},
     lambda state: {Kind.CARRIED: "predator", Kind.DEAD: "dead", Kind.OUTSIDE: "dead"}.get(state.kind, "live"),
-    lambda steps: on_days_heard(steps) & steps["has_trigger"],
-    lambda steps: 1 * (steps.previous(steps["trigger"]) >= MESOTHERM),
+    lambda steps: on_days_heard(steps) & has(steps, "trigger"),
+    lambda steps: 1 * (steps.previous(steps["trigger"]) >= FIRST_TELLING),
 )

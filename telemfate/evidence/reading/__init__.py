@@ -1,0 +1,1 @@
+"""From what was observed to the model's steps: a module for each group of columns."""

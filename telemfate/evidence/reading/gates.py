@@ -1,0 +1,97 @@
+"""The columns of the gates: how each day ended, what its last visit looked like, and which ways out were open."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from telemfate.evidence.model.instruments import gates
+from telemfate.evidence.model.steps import UNSEEN
+from telemfate.evidence.reading.grid import Grid
+from telemfate.evidence.records.observed import Observed
+from telemfate.study.stations import INSIDE, OUTSIDE
+
+NEAREST_GATES = 3
+LEAST_MEAN_REACH = 0.01
+"""Where fish are hardly ever within reach of a gate, it pulls them as if they were so for this share of the time."""
+HEARD_WATCH = 0.1
+"""A gate that heard the fish was listening for at least this share of the day, whatever the sheet says."""
+
+
+def last_visits(grid: Grid) -> np.ndarray:
+    """For each step: the visit that ended that day, if the fish gave no sign inside after it that day. Else -1."""
+    visits, keys = grid.keys.scene.visits, grid.keys
+    next_sign = np.fmin(visits.next_inside, visits.next_visit)
+    closes = np.flatnonzero(keys.day_of(np.fmin(next_sign, visits.rows["end"] + 1)) > keys.day_of(visits.rows["end"]))
+    return grid.put(keys.at(visits.fish[closes], visits.rows["end"][closes]), closes)
+
+
+def visit_columns(grid: Grid, observed: Observed) -> dict[str, np.ndarray]:
+    names = ("day_ends", "lone_ping", *(channel.name for channel in gates.VISITS))
+    if not observed.routes.gates:
+        return dict.fromkeys(names, np.full(len(grid.steps), UNSEEN))
+    scene, visit = observed.scene, last_visits(grid)
+    rows, ends = scene.visits.rows, _day_ends(grid, visit)
+    looks = {
+        "visit_length": np.searchsorted(gates.LENGTH_EDGES_HOURS, 24 * (rows["end"] - rows["start"])),
+        "visit_closeness": _among_visits(rows["closing"], rows["pings"] > 0),
+        "visit_steadiness": _among_visits(scene.visits.steadiness, rows["pings"] > 0),
+    }
+    visit = np.where(np.isin(ends, (gates.CAME_TO_GATE, gates.ONLY_AT_GATE)), visit, -1)
+    lone = np.where(grid.marked(grid.heard_days), UNSEEN, grid.marked(grid.lone_ping_days))
+    return {"day_ends": ends, "lone_ping": lone} | {
+        name: np.append(look, UNSEEN)[visit] for name, look in looks.items()
+    }
+
+
+def _among_visits(values: np.ndarray, on_line: np.ndarray) -> np.ndarray:
+    return np.searchsorted(np.quantile(values[on_line], gates.LOOK_QUANTILES) if on_line.any() else [], values)
+
+
+def _day_ends(grid: Grid, visit: np.ndarray) -> np.ndarray:
+    scene, keys = grid.keys.scene, grid.keys
+    days, visits = scene.days, scene.visits
+    on_days, role = keys.on(days["fish"], days["day"]), scene.role[days["station"]]
+    by_last = np.select(
+        [role == INSIDE, (role == OUTSIDE) & ~days["inside"]], [gates.INSIDE, gates.BEYOND], gates.STILL_AT_GATE
+    )
+    ends = grid.put(on_days, by_last)
+    back_in = np.flatnonzero(np.isfinite(visits.next_inside))
+    back_in = back_in[keys.day_of(visits.next_inside[back_in]) < keys.day_of(np.fmin(visits.next_visit[back_in], 1e6))]
+    ends[grid.marked(keys.at(visits.fish[back_in], visits.next_inside[back_in])) & (ends != UNSEEN)] = gates.INSIDE
+
+    # A trip too short to count as an emigration is only a visit.
+    went_out = visits.rows["to_outside"] & (visits.back - visits.left >= scene.rules.away_hours / 24)
+    at_gate = np.where(grid.put(on_days, days["inside"], False), gates.CAME_TO_GATE, gates.ONLY_AT_GATE)
+    ends = np.where(visit >= 0, np.where(np.append(went_out, False)[visit], gates.BEYOND, at_gate), ends)
+    found_outside = [keys.at(record.fish, record.fixes["time"][record.fixes["outside"]]) for record in scene.records]
+    return np.where(grid.marked(np.concatenate(found_outside)), gates.BEYOND, ends)
+
+
+def exit_columns(
+    grid: Grid, observed: Observed, station: np.ndarray, is_pinging: np.ndarray, day_ends: np.ndarray
+) -> dict[str, np.ndarray]:
+    """A fish that leaves unheard is most likely to have been last heard beside the gate.
+
+    So each gate pulls a fish by its chance of getting there unheard, over the mean of that for all the fish's days.
+    """
+    routes, steps, effort = observed.routes, grid.steps, observed.scene.effort
+    watched, by_watched, by_unwatched = np.zeros((3, len(steps)))
+    followed = steps.days * (grid.start <= grid.of_fish("last_heard"))
+    mean_reach = max(routes.reach.sum(axis=0)[station] @ followed / max(followed.sum(), 1), LEAST_MEAN_REACH)
+    for nearest in np.argsort(-routes.reach, axis=0, kind="stable")[:NEAREST_GATES]:
+        gate = nearest[station]
+        unwatched = effort.between(routes.unwatched, gate, grid.start, grid.end) / steps.days
+        hears, pull = (1 - unwatched.clip(0, 1)) * is_pinging, routes.reach[gate, station] / mean_reach
+        watched, by_watched, by_unwatched = (
+            np.maximum(watched, hears),
+            by_watched + pull * hears,
+            by_unwatched + pull * (1 - hears),
+        )
+    is_followed = (grid.start >= grid.of_fish("release")) & (grid.end <= observed.scene.horizon[grid.fish])
+    return {
+        "beside_gate": routes.beside[station],
+        "last_reach": routes.beside[station] & routes.one_way,
+        "gate_watched": np.maximum(watched, HEARD_WATCH * (day_ends > gates.INSIDE)).round(4),
+        "by_watched_gate": by_watched.round(4),
+        "by_unwatched_gate": by_unwatched.round(4) * is_followed,
+    }
