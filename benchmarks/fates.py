@@ -1,4 +1,4 @@
-"""How often fates are right, on every real and simulated study.
+"""How often fates and rates are right, on every real and simulated study.
 
     python benchmarks/fates.py [--sections NAME ...] [--studies 20] [--first-seed 2000] [--jobs 1] [STUDY ...]
 
@@ -13,8 +13,13 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import fates_itself as itself
+import fates_known as known
 import fates_real as real
 import fates_simulated as simulated
+import fates_survey as survey
+import rates
+import pandas as pd
 from common import machine
 
 REAL = {
@@ -25,9 +30,13 @@ REAL = {
     "demer": real.demer,
     "kootenay": real.kootenay,
     "salmon": real.salmon,
+    "medes": known.medes,
+    "bass": known.bass,
+    "designs": known.designs,
 }
 GROUPS = {"real": list(REAL), "simulated": ["independent", *simulated.DESIGNS]}
-SECTIONS = [*GROUPS["real"], *GROUPS["simulated"]]
+OTHERS = ["survey", "itself", "rates"]
+SECTIONS = [*GROUPS["real"], *GROUPS["simulated"], *OTHERS]
 
 
 def options():
@@ -38,9 +47,12 @@ def options():
         nargs="+",
         choices=[*GROUPS, *SECTIONS],
         metavar="NAME",
-        help=f"real ({', '.join(GROUPS['real'])}), simulated ({', '.join(GROUPS['simulated'])}), or any of those",
+        help=f"real ({', '.join(GROUPS['real'])}), simulated ({', '.join(GROUPS['simulated'])}), any of those, "
+        f"or {', '.join(OTHERS)}",
     )
     parser.add_argument("--studies", "--draws", type=int, default=20, help="fresh draws of each simulated design")
+    parser.add_argument("--survey-studies", type=int, default=120)
+    parser.add_argument("--survey-folder", type=Path, help="keep the survey's studies here, and make each only once")
     parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--jobs", type=int, default=1, help="studies to run at once")
     default = Path(__file__).absolute().parents[2] / "shared"
@@ -52,9 +64,9 @@ def options():
 
 
 def chosen_sections(given):
-    asked = given.sections or ([] if given.folders else list(GROUPS))
+    asked = given.sections or ([] if given.folders else [*GROUPS, *OTHERS])
     names = {name for word in asked for name in GROUPS.get(word, [word])}
-    absent = set() if given.reference.is_dir() else names & {*REAL, "independent"}
+    absent = set() if given.reference.is_dir() else names & {*REAL, "independent", "survey"}
     if absent:
         print(f"Skipped, with no reference data in {given.reference}: {', '.join(sorted(absent))}")
     return [name for name in SECTIONS if name in names - absent]
@@ -79,6 +91,11 @@ def main():
         fixed = [pool.submit(simulated.score_folder, folder) for folder in folders]
         designs = [name for name in sections if name in simulated.DESIGNS]
         fresh = [pool.submit(simulated.score_draw, design, seed) for design in designs for seed in seeds]
+        survey_seeds = range(given.first_seed, given.first_seed + given.survey_studies * ("survey" in sections))
+        surveyed = [pool.submit(survey.score_seed, given.reference, seed, given.survey_folder) for seed in survey_seeds]
+        refitted = [pool.submit(itself.score_seed, seed) for seed in seeds if "itself" in sections]
+        tasks = [(name, seed) for name in rates.DESIGNS for seed in seeds if "rates" in sections]
+        totals = [pool.submit(rates.one_study, task) for task in tasks]
 
         for name, running in checks.items():
             show(REAL[name].__doc__, real.table({label: one.result() for label, one in running.items()}))
@@ -87,6 +104,21 @@ def main():
             if scores := [score for one in running for score in one.result()]:
                 show(title, simulated.shares(scores))
                 show("Calls by stated probability: number, mean stated, share right", simulated.calibration(scores))
+        if rows := [one.result() for one in surveyed]:
+            show(
+                f"Survey, seeds {survey_seeds[0]} to {survey_seeds[-1]}. Targets: {survey.TARGETS}",
+                survey.figures(rows),
+            )
+            show("Its studies that are bad, or whose Z is far out or not covered", survey.worst(rows))
+        if refitted:
+            calls, counts = itself.tables([one.result() for one in refitted])
+            show("Records simulated from the model itself: calls by stated probability", calls)
+            show("The share of them in which the 95% interval covers the count of fish", counts)
+        if totals:
+            show(
+                "Total F, M and E: over the truth, and % covered",
+                rates.scores(pd.concat(one.result() for one in totals)),
+            )
     finally:
         pool.shutdown(cancel_futures=True)  # so that a failure shows at once
     print(f"\n{time.perf_counter() - began:.0f} s")

@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 
 import telemfate
-from telemfate.evidence import priors
+from telemfate.evidence.model import priors
 from telemfate.study import schema, settings
 
 SECTIONS = {

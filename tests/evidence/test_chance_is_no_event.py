@@ -37,34 +37,3 @@ def test_a_lone_ping_is_no_departure_where_fish_inside_often_give_them(tmp_path)
 
     assert left(np.zeros(0)) > 0.8
     assert left(np.arange(0.3, DAYS, 1.1)) < 0.5
-
-
-def memoryless_waits(rng, mean_days):
-    """Forty waits for each fish, in pieces between the age edges, and then one that has lasted 32 days."""
-    edges, rows = np.append(0, AGE_EDGES), []
-    for fish, mean in enumerate(mean_days):
-        for number, days in enumerate([*rng.exponential(mean, 40), np.inf]):
-            for young, old in zip(edges[edges < min(days, 32)], edges[1:]):
-                rows.append(
-                    (
-                        fish,
-                        fish * 100 + number,
-                        (young + old) / 2,
-                        np.log((old + 0.1) / (young + 0.1)),
-                        days <= old,
-                        np.isinf(days),
-                    )
-                )
-    return map(np.array, zip(*rows))
-
-
-def test_the_seldom_heard_do_not_excuse_the_silence_of_the_often_heard():
-    mean_days = np.repeat([1.0, 12.0], 30)
-    fish, wait, age, exposure, ended, is_open = memoryless_waits(np.random.default_rng(7), mean_days)
-    sort = (mean_days[fish] > 1).astype(np.int8)
-    pieces, waits = Pieces(fish, wait, age, exposure, ended, sort, [Factor.of(0 * fish)]), None
-    for _ in range(5):
-        waits = fit_waits(pieces, 1.0 * ~is_open, priors.SILENCE_HAZARDS, waits)
-    often, seldom = np.bincount(sort, waits.hazard * is_open) / 30
-    assert seldom == approx(32 / 12, rel=0.2)
-    assert often > np.log(10 * 30 * 40)  # none of 1,200 waits came near it

@@ -9,7 +9,7 @@ import pytest
 from creek import DAYS, Creek, day_of, roam, then, when
 
 import telemfate
-from telemfate.evidence import kinds
+from telemfate.fates import kinds
 from telemfate.fates.claims import Claim
 from telemfate.fates.hindcast import Hindcast
 from telemfate.fates.refutation import Hindsight

@@ -18,6 +18,8 @@ ORDINARY, RELEASE_DAY, RELEASE_WEEK, AFTER_RECAPTURE = range(4)
 WEEK_DAYS, FORTNIGHT_DAYS, YEAR_DAYS = 7, 14, 365.25
 MONTH_DAYS = YEAR_DAYS / 12
 NO_EFFECT = -1
+GROUP = "group: "
+"""Begins the name of each column that has the classes of a covariate."""
 
 
 class Term(NamedTuple):
@@ -33,8 +35,12 @@ class Term(NamedTuple):
 class Cause:
     """Events whose hazards share effects. Steps that have the same effects share a cell."""
 
-    def __init__(self, effects: Mapping[str, Gamma | tuple[float, ...]], *terms: Term) -> None:
-        """An effect's prior is a gamma, or the shapes among which the study chooses."""
+    def __init__(
+        self, effects: Mapping[str, Gamma | tuple[float, ...]], *terms: Term, groups: Mapping[str, np.ndarray] = {}
+    ) -> None:
+        """An effect's prior is a gamma, or the shapes among which the study chooses. All terms have the ``groups``."""
+        effects = {**effects, **dict.fromkeys(groups, priors.GROUPS)}
+        terms = tuple(term._replace(levels={**term.levels, **groups}) for term in terms)
         self.terms, size = terms, len(terms[0].scale)
         levels = {
             name: np.concatenate([np.broadcast_to(term.levels.get(name, NO_EFFECT), size) for term in terms]).astype(
@@ -59,6 +65,7 @@ def causes(steps: Steps) -> dict[str, Cause]:
     stage, middle = steps["handling"], steps.middle
     week, month = middle // WEEK_DAYS, middle // MONTH_DAYS
     in_year = month % 12 if middle.max() > YEAR_DAYS + MONTH_DAYS else NO_EFFECT
+    groups = {name: column for name, column in steps.columns.items() if name.startswith(GROUP)}
     ordinarily = np.where(stage == ORDINARY, 1, 0)
 
     def calendar(**levels: np.ndarray) -> dict[str, np.ndarray]:
@@ -70,11 +77,13 @@ def causes(steps: Steps) -> dict[str, Cause]:
         "dies": Cause(
             {"stage": priors.DIES, "month": priors.SEASONS, "week": priors.BURSTS},
             Term(Event.DIES, days, calendar(month=month, week=week)),
+            groups=groups,
         ),
         "lost": Cause(
             {"stage": priors.LOST, "month": priors.SEASONS, "last reach": priors.LAST_REACH, "away": priors.PERIL_AWAY},
             Term(Event.LOST, days, lost),
             Term(Event.LOST_AWAY, days, lost | {"away": 0}),
+            groups=groups,
         ),
         "caught": Cause({"base": priors.CAUGHT}, Term(Event.CAUGHT, days, {"base": 0})),
         "goes away": Cause(
@@ -87,7 +96,7 @@ def causes(steps: Steps) -> dict[str, Cause]:
         ),
     }
     if steps["listening"].any():
-        found["eaten"] = Cause({"stage": priors.EATEN}, Term(Event.EATEN, days, {"stage": stage}))
+        found["eaten"] = Cause({"stage": priors.EATEN}, Term(Event.EATEN, days, {"stage": stage}), groups=groups)
     if steps["cold"].any():
         found["cold"] = Cause({"base": priors.COLD}, Term(Event.COLD, days * steps["cold"], {"base": 0}))
     if steps["gate_watched"].any() or steps["by_unwatched_gate"].any():
@@ -106,5 +115,6 @@ def causes(steps: Steps) -> dict[str, Cause]:
             Term(Event.MISSED, days * steps["by_watched_gate"], dated | {"missed": 0}),
             Term(Event.UNWATCHED, days * steps["by_unwatched_gate"], dated),
             Term(Event.GLIMPSED, days * steps["by_watched_gate"], dated | {"glimpsed": 0}),
+            groups=groups,
         )
     return found

@@ -53,6 +53,7 @@ LEAVES = prior(Gamma(0.004, 0.5), "per day", "Leaving by a gate that hears it")
 COLD = prior(Gamma(0.05, 1), "per cold day", "Being stunned and taken", "Ellis (2014)")
 BURSTS = prior((0.15, 0.5, 2.0, 10.0, 30.0), "gamma shapes", "How alike weeks are in dying and leaving: the study chooses", "From a one-week kill to a steady rate")
 SEASONS = prior((3.0, 10.0, 30.0), "gamma shapes", "The same of months, and of months in falling silent", "Many fish that fall silent together have more often moved than died")
+GROUPS = prior((3.0, 20.0, 100.0, 1000.0), "gamma shapes", "How alike the classes of each covariate in tags.csv are in each hazard: the study chooses", "Most covariates have no effect")
 LAST_REACH = prior(Gamma(1, 0.3), "factor", "On falling silent in the last reach of a one-way run", "Smolts die most at the river mouth")
 PREDATORS = prior(Shares((0.47, 0.47, 0.06), 5), "shares", "Of predators that are soon gone, that stay, and that take the tag away unheard")
 REPORTS_ON_TIME = prior(Shares((0.9, 0.1), 10), "shares", "Of reports dated on the day of the catch, and later")
@@ -60,6 +61,7 @@ CARCASSES = prior(Shares((0.35, 0.25, 0.4), 4), "shares", "Of carcasses that are
 
 prior = _Part("Live fish")
 RESTLESSNESS = prior(Gamma(1, 2), "factor", "On beginning each length of rest, for each temperament")
+RELEASED_HIDDEN = prior(Gamma(0.03, 0.5), "ratio", "Of moving fish released out of earshot to those within it")
 GOES_AWAY = prior(Gamma(0.001, 0.25), "per day", "Going out of earshot for a season")
 GOES_TOGETHER = prior(Gamma(1, 0.1), "factor", "On that, for each fortnight", "Fish go together or not at all")
 COMES_BACK = prior(Gamma(0.02, 4), "per day", "Coming back from there")
@@ -114,6 +116,7 @@ prior = _Part("Receivers")
 HEARD_AGAIN = prior((0.3, 0.1, 0.3, 0.7, 1.5, 3.0, 0.1), "per day", "Being heard on the day after a hearing: if never heard yet, by five habits from seldom to always heard, and if its station is out")
 SILENCE_TAIL = prior((1, 1, 1, 1, 1, 1, 0.3), "power", "A silence lasts with a chance that falls as this power of its length", "As in lake trout and canal eels")
 SILENCE_SHAPES = prior((3, 3, 3, 4, 8, 20, 40, 40, 40, 40), "gamma shapes", "Of the effects on that of each class of a silence's length, and of each habit in it", "Or the lost would teach that live fish hide for ever")
+LONG_SILENCES = prior(Gamma(0.85, 8), "factor", "On that power, for all silences of over a week", "A random walk would give a half")
 SILENCE_BY_TEMPERAMENT = prior(Gamma(1, 8), "factor", "On ending a silence of 4 to 32 days")
 HEARD_OUTSIDE = prior(Gamma(0.2, 1), "per day", "Being heard from beyond a gate, over the square of the days of silence")
 HEARD_IN_PREDATOR = prior(Gamma(2.0, 10), "per day", "Being heard in a predator that is still inside")
@@ -190,6 +193,6 @@ CHANGES |= {
     "late report comes": prior(Gamma(1 / 15), "per day", "That a late report comes in"),
     "caught elsewhere": prior(Gamma(0.0005, 1), "per day", "That a fish outside, or with a flat tag, is reported kept"),
 }
-REPORTED = prior(1e-3, "per step", "That a live fish is reported released, or a dead one found", "It is the same in every state that allows it, so its size does not matter")
+REPORTED = prior(1e-5, "per step", "That a live fish is reported released, or a dead one found", "It is the same in every state that allows it, so its size does not matter")
 MISREPORTED = prior(1e-12, "per step", "The same in any other state")
 # fmt: on

@@ -32,6 +32,7 @@ FORKS = {
 """The shares among the routes of an event, in the order of `states.ROUTES`."""
 AT_RELEASE = [Change(s.active(own), s.active(own), "", f"as {own}") for own in s.TEMPERAMENTS]
 AT_RELEASE += [Change(s.active(0), s.active(s.SEDENTARY, s.STEADY), "", "as 0, steady")]
+AT_RELEASE += [Change(s.active(own), s.active(own, s.HIDDEN), "", f"as {own}") for own in s.MOBILE]
 RELEASED_AS = [NUMBER[change.target] for change in AT_RELEASE]
 """The shares of the temperaments serve at release too, so none can fill up later that no fish was seen to start in."""
 TRIP_SHARES = ("short trip", "long trip", "for good")
@@ -63,9 +64,11 @@ def _change_rates(gut_days: float) -> tuple[Rates, list[str]]:
 
     cells = [*CHANGES, *AT_RELEASE]
     resting = np.array([2 * one.target.temperament + one.target.stage if "begins" in one.rate else -1 for one in cells])
+    hidden_at_release = [not one.rate and one.target.earshot == s.HIDDEN for one in cells]
     factors = {
         "rate": factor(rates, [change.rate for change in cells]),
         "share": factor(priors.SHARES, [change.share for change in cells]),
+        "released hidden": Factor(np.where(hidden_at_release, 0, -1), *priors.RELEASED_HIDDEN),
         "restlessness": Factor(resting, *priors.RESTLESSNESS),
     }
     return Rates(factors), list(rates)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from telemfate.evidence.model import states as s
-from telemfate.evidence.model import transitions
+from telemfate.evidence.model import priors, transitions
 from telemfate.evidence.model._kernels import Chances, Observed, Work, forward_backward
 from telemfate.evidence.model.graph import GRAPH, Path
 from telemfate.evidence.model.instruments import gates, pace, receivers, reports, searches, sensors
@@ -61,7 +61,7 @@ class Sweep(NamedTuple):
 
 
 class Model:
-    def __init__(self, steps: Steps, gut_days: float) -> None:
+    def __init__(self, steps: Steps, gut_days: float = priors.GUT_DAYS) -> None:
         self.steps, self.gut_days, self.transitions = steps, gut_days, transitions.Transitions(steps, gut_days)
         found: list[Instrument] = [Hearing(steps)] if (steps["heard"] != UNSEEN).any() else []
         found += [Categorical(channel, steps) for channel in CHANNELS if (steps[channel.name] != UNSEEN).any()]

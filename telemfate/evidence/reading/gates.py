@@ -89,6 +89,7 @@ def exit_columns(
         )
     is_followed = (grid.start >= grid.of_fish("release")) & (grid.end <= observed.scene.horizon[grid.fish])
     return {
+        "has_gate": np.full(len(steps), bool(routes.gates)),
         "beside_gate": routes.beside[station],
         "last_reach": routes.beside[station] & routes.one_way,
         "gate_watched": np.maximum(watched, HEARD_WATCH * (day_ends > gates.INSIDE)).round(4),

@@ -31,7 +31,7 @@ def tag_columns(grid: Grid) -> dict[str, np.ndarray]:
         "report": grid.report,
         "handling": _handling(grid),
         "cold": _cold(grid),
-    }
+    } | {hazards.GROUP + name: classes[grid.fish] for name, classes in scene.groups.items()}
 
 
 def _handling(grid: Grid) -> np.ndarray:

@@ -108,6 +108,7 @@ def audibility(days: np.ndarray, day_count: int, after: np.ndarray) -> np.ndarra
         due += np.bincount(days["day"] + lag, days["day"] + lag < after[days["fish"]], size)
         heard += np.bincount(days["day"], _pings_before(days, lag) > 0, size)
     due, heard = due[:day_count] / RECENT_DAYS, heard[:day_count] / RECENT_DAYS
+    heard = np.minimum(heard, due)
     usual = (heard.sum() + 1) / (due.sum() + 2)
     is_poor = heard < usual * due - POOR_DAY_SDS * np.sqrt(due * usual * (1 - usual))
     return np.where(is_poor, np.log1p(-(heard + USUAL_TAGS * usual) / (due + USUAL_TAGS)) / np.log1p(-usual), 1)

@@ -11,6 +11,7 @@ from telemfate.errors import Findings
 from telemfate.evidence.records.days import heard_days, ranges_apart
 from telemfate.evidence.records.earshot import Hearing, fit_hearing, louder_hearings
 from telemfate.evidence.records.effort import Effort, measure_effort
+from telemfate.evidence.records.groups import covariate_classes
 from telemfate.evidence.records.looks import Looks, list_looks
 from telemfate.evidence.records.record import Record, make_records
 from telemfate.evidence.records.signs import Signs, read_signs
@@ -39,6 +40,8 @@ class Scene:
     signs: Signs
     visits: Visits
     looks: Looks
+    groups: dict[str, np.ndarray]
+    """For some covariates of the tagging sheet: each fish's class, or -1."""
     horizon: np.ndarray
     """For each fish: until when its record is weighed."""
 
@@ -101,6 +104,7 @@ def set_scene(study: Study, movement: Movement, findings: Findings) -> Scene:
         signs=signs,
         visits=visits,
         looks=looks,
+        groups=covariate_classes(study.tags),
         horizon=horizon,
     )
 

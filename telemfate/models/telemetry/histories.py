@@ -132,7 +132,7 @@ class Histories:
         return self.periods - (self.codes == ALIVE)[:, ::-1].argmax(axis=1)
 
     def rows(self, keep: np.ndarray) -> Histories:
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "by_draw"}
         return replace(self, **{name: array[keep] for name, array in arrays.items() if isinstance(array, np.ndarray)})
 
     def calls_only(self) -> Histories:

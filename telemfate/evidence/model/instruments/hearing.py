@@ -19,6 +19,8 @@ SILENCE_EDGES = np.array([1, 2, 4, 8, 16, 32, 64, 128, 256])
 """Days of listening, between the classes of a silence's length."""
 SILENCE_DAYS = np.append(0, 1.4 * SILENCE_EDGES)
 """The usual length in each class."""
+FIRST_LONG = 4
+"""The first class in the tail, whose weight the study sets as a whole."""
 MIDDLING = (3, 4, 5)
 """The classes in which a temperament has an effect."""
 HABIT_EDGES, HABIT_HEARINGS = (0.1, 0.3, 0.6, 0.9), 12
@@ -26,6 +28,8 @@ HABIT_EDGES, HABIT_HEARINGS = (0.1, 0.3, 0.6, 0.9), 12
 NEVER_HEARD, STATION_OUT = 0, len(HABIT_EDGES) + 2
 HABITS = STATION_OUT + 1
 LISTENING_LEVELS = 10
+NO_GATE = 1e-4
+"""Of the listening beyond a gate, where there is none."""
 CLASSES = (*map(str, MOBILE), "still", "outside", "predator", "silent", *priors.HEARD_RARELY)
 STILL, OUTSIDE, PREDATOR = (CLASSES.index(name) for name in ("still", "outside", "predator"))
 NAMED = {
@@ -77,6 +81,7 @@ def _rates() -> Rates:
         {
             "habit": Factor(np.where(own <= STILL, in_habit, -1), curve.ravel(), np.tile(shapes, HABITS)),
             "length": Factor(np.where(own <= STILL, silence, -1), 1, shapes),
+            "tail": Factor(np.where((own <= STILL) & (silence >= FIRST_LONG), 0, -1), *priors.LONG_SILENCES),
             "temperament": Factor(
                 np.where((own < len(MOBILE)) & np.isin(silence, MIDDLING), own, -1), *priors.SILENCE_BY_TEMPERAMENT
             ),
@@ -104,6 +109,7 @@ def listened_days(steps: Steps, chosen: np.ndarray) -> np.ndarray:
     days = np.tile(anywhere, (len(CLASSES), 1))
     days[[STILL, CLASSES.index("hidden")]] = np.maximum(here, anywhere / LISTENING_LEVELS)
     days[[OUTSIDE, CLASSES.index("leaving"), CLASSES.index("back")]] = LISTENING_LEVELS
+    days[OUTSIDE] *= 1 if steps["has_gate"].any() else NO_GATE
     return days * steps.days[chosen] / LISTENING_LEVELS
 
 
