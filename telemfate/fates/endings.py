@@ -98,7 +98,7 @@ class Endings:
             Event.COLD: [(found_dead, kinds.FOUND_DEAD), (True, kinds.COLD)],
             Event.FLAT: [(kept, kinds.REPORTED), (True, kinds.FLAT_BATTERY)],
             Event.EATEN: [(sensed, kinds.SENSED), (silent, kinds.EATEN_UNHEARD), (True, kinds.EATEN)],
-            Event.CAUGHT: [(True, kinds.REPORTED)],
+            Event.CAUGHT: [(kept, kinds.REPORTED), (True, kinds.LOST)],
             Event.LEAVES: [(seen_outside & ~self._crossed[fish], kinds.SEEN_OUTSIDE), (True, kinds.GATE)],
             Event.MISSED: [(seen_outside, kinds.SEEN_OUTSIDE), (True, kinds.MISSED)],
             Event.UNWATCHED: [(seen_outside, kinds.SEEN_OUTSIDE), (True, kinds.UNWATCHED)],

@@ -26,6 +26,7 @@ def limits(study: Study) -> list[Limit]:
     warm = "" in study.temperature
     speed = rules.max_speed_m_s or rules.predator_speed_m_s
 
+    lone_station = (stations.role == "inside").sum() == 1 and not searched
     lives = study.tags.tag_life_days[: study.fish_count]
 
     def limit(
@@ -80,9 +81,12 @@ def limits(study: Study) -> list[Limit]:
         ),
         limit(
             "Stationary tags",
-            inside or len(study.fixes),
-            "From receivers, fixes and depth sensors, as there are.",
-            "Nothing listens or searches inside, so natural deaths cannot be found. Add manual fixes.",
+            (inside or len(study.fixes)) and not lone_station,
+            "From receivers, fixes, and depth or acceleration sensors, as there are.",
+            "One station cannot show stillness: a fish that lives beside it looks like a dead tag, unless the tag "
+            "has a depth or acceleration sensor. Add stations or manual fixes."
+            if lone_station
+            else "Nothing listens or searches inside, so natural deaths cannot be found. Add manual fixes.",
         ),
         limit(
             "Predators by speed",
@@ -110,7 +114,8 @@ def limits(study: Study) -> list[Limit]:
             "Tag life",
             lives.notna().all(),
             "Fish are censored when their tags expire.",
-            f"{lives.isna().sum()} fish have no tag_life_days, so a flat battery would count as a loss. Add it.",
+            f"{lives.isna().sum()} fish have no tag_life_days, so their batteries' life is fitted, and can be "
+            "mistaken for losses. Add it.",
         ),
         cold,
         *_reaches(study),

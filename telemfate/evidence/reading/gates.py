@@ -13,6 +13,8 @@ from telemfate.study.stations import INSIDE, OUTSIDE
 NEAREST_GATES = 3
 LEAST_MEAN_REACH = 0.01
 """Where fish are hardly ever within reach of a gate, it pulls them as if they were so for this share of the time."""
+UNFORESEEN = 0.003
+"""Added to each gate's reach, for the fish that go further unheard than the array gives reason to expect."""
 HEARD_WATCH = 0.1
 """A gate that heard the fish was listening for at least this share of the day, whatever the sheet says."""
 
@@ -37,7 +39,8 @@ def visit_columns(grid: Grid, observed: Observed) -> dict[str, np.ndarray]:
         "visit_steadiness": _among_visits(scene.visits.steadiness, rows["pings"] > 0),
     }
     visit = np.where(np.isin(ends, (gates.CAME_TO_GATE, gates.ONLY_AT_GATE)), visit, -1)
-    lone = np.where(grid.marked(grid.heard_days), UNSEEN, grid.marked(grid.lone_ping_days))
+    lone = np.where(grid.marked(grid.lone_ping_days_beyond), gates.PING_BEYOND, grid.marked(grid.lone_ping_days))
+    lone = np.where(grid.marked(grid.heard_days), UNSEEN, lone)
     return {"day_ends": ends, "lone_ping": lone} | {
         name: np.append(look, UNSEEN)[visit] for name, look in looks.items()
     }
@@ -81,7 +84,7 @@ def exit_columns(
     for nearest in np.argsort(-routes.reach, axis=0, kind="stable")[:NEAREST_GATES]:
         gate = nearest[station]
         unwatched = effort.between(routes.unwatched, gate, grid.start, grid.end) / steps.days
-        hears, pull = (1 - unwatched.clip(0, 1)) * is_pinging, routes.reach[gate, station] / mean_reach
+        hears, pull = (1 - unwatched.clip(0, 1)) * is_pinging, (routes.reach[gate, station] + UNFORESEEN) / mean_reach
         watched, by_watched, by_unwatched = (
             np.maximum(watched, hears),
             by_watched + pull * hears,

@@ -13,7 +13,7 @@ from telemfate.evidence.model.steps import UNSEEN, Steps
 from telemfate.evidence.records.days import DAYS_A_FISH
 from telemfate.evidence.records.observed import Observed
 from telemfate.evidence.records.scene import Scene
-from telemfate.study.stations import INSIDE
+from telemfate.study.stations import INSIDE, OUTSIDE
 
 SILENCE_CUTS = np.concatenate([[1, 2, 3, 5, 9], np.arange(17, 130, 16), np.arange(161, DAYS_A_FISH, 32)])
 """Days after a hearing, or after release, on which a new step begins."""
@@ -57,6 +57,8 @@ class Grid:
     """Its place among the scene's records."""
     heard_days: np.ndarray
     lone_ping_days: np.ndarray
+    lone_ping_days_beyond: np.ndarray
+    """Those of them with such a ping at a station outside."""
     report: np.ndarray
 
     @cached_property
@@ -112,7 +114,7 @@ def cut_steps(observed: Observed) -> Grid:
     report_days = keys.on(reported, report_day)
 
     heard = np.union1d(keys.on(scene.days["fish"], scene.days["day"]), keys.at(hours["fish"], hours["time"]))
-    lone = np.setdiff1d(_lone_pings(keys), heard)
+    lone, beyond = (np.setdiff1d(_lone_pings(keys, at), heard) for at in (scene.role != INSIDE, scene.role == OUTSIDE))
     by_themselves = np.concatenate([heard, lone, report_days])
     found = scene.signs.found
     cuts = np.concatenate(
@@ -139,7 +141,7 @@ def cut_steps(observed: Observed) -> Grid:
     for chosen in (released, final):
         held = chosen & np.isin(report_days, first_days)
         report[np.searchsorted(first_days, report_days[held])] = outcome[held]
-    return Grid(keys, Steps(offsets, day, end - day, {}), keys.by_name[rank], heard, lone, report)
+    return Grid(keys, Steps(offsets, day, end - day, {}), keys.by_name[rank], heard, lone, beyond, report)
 
 
 def _reports(keys: Keys, first: np.ndarray) -> np.ndarray:
@@ -153,11 +155,11 @@ def _reports(keys: Keys, first: np.ndarray) -> np.ndarray:
     return np.array(rows, np.int64).reshape(-1, 3).T
 
 
-def _lone_pings(keys: Keys) -> np.ndarray:
-    """At or beyond a gate. One that follows the day's last true hearing belongs to the next day."""
+def _lone_pings(keys: Keys, at_stations: np.ndarray) -> np.ndarray:
+    """One that follows the day's last true hearing belongs to the next day."""
     scene = keys.scene
     pings = np.concatenate([record.trace.strays for record in scene.records])
-    pings = pings[scene.role[pings["station"]] != INSIDE]
+    pings = pings[at_stations[pings["station"]]]
     lone, heard = keys.at(pings["fish"], pings["time"]), keys.on(scene.days["fish"], scene.days["day"])
     order = np.argsort(heard)
     row = np.append(order, -1)[np.searchsorted(heard[order], lone)]

@@ -8,7 +8,9 @@ SLIGHT_SHIFT = 1.5
 """Standard deviations. After such a shift, later days are no longer set beside earlier ones."""
 EXTRA_NOISE = 0.1
 """The coefficient of variation of a station's count, beyond that of counting."""
-EARLIER_DAYS, QUARTERS = 3, 4
+EARLIER_DAYS, QUARTERS, HOURS = 3, 4, 24
+STEADY_PINGS, HOUR_WEIGHT = 3, 0.5
+"""An hour's loudest station counts if it heard so many. Sound can carry for an hour, so its distance is discounted."""
 WHOLE_DAY = 0.95
 """A station that listened for less of a day has a count that says nothing."""
 TODAY, ARRIVAL = 0, EARLIER_DAYS + 1
@@ -46,7 +48,7 @@ def _remember(counts: np.ndarray, dated: np.ndarray, moved: bool) -> None:
 def summarise_days(
     hearings: np.ndarray,
     day_of: np.ndarray,
-    quarter_of: np.ndarray,
+    hour_of: np.ndarray,
     own_station: np.ndarray,
     listening: np.ndarray,
     apart: np.ndarray,
@@ -57,6 +59,7 @@ def summarise_days(
     counts, quarters = np.zeros((ARRIVAL + 1, stations)), np.zeros((QUARTERS, stations))
     dated, usable = np.zeros(ARRIVAL + 1, np.int64), np.zeros(stations, np.bool_)
     loudest, places = np.zeros(QUARTERS + 1, np.int64), 0
+    most, lead = np.zeros(HOURS, np.int64), np.zeros(HOURS, np.int64)
     for then in range(len(dated)):
         dated[then] = -1
     for row in out:
@@ -65,9 +68,13 @@ def summarise_days(
             counts[TODAY, station] = 0
             for quarter in range(QUARTERS):
                 quarters[quarter, station] = 0
+        for hour in range(HOURS):
+            most[hour] = 0
         while i < len(hearings) and day_of[i] == row.day:
             counts[TODAY, own_station[i]] += hearings[i].count
-            quarters[quarter_of[i], own_station[i]] += hearings[i].count
+            quarters[hour_of[i] * QUARTERS // HOURS, own_station[i]] += hearings[i].count
+            if hearings[i].count > most[hour_of[i]]:
+                most[hour_of[i]], lead[hour_of[i]] = hearings[i].count, own_station[i]
             i += 1
 
         for then in range(len(dated)):
@@ -90,3 +97,6 @@ def summarise_days(
                 for k in range(places):
                     row.gap = max(row.gap, apart[loudest[k], best])
                 loudest[places], places = best, places + 1
+        for hour in range(HOURS if places else 0):
+            if most[hour] >= STEADY_PINGS:
+                row.gap = max(row.gap, HOUR_WEIGHT * apart[loudest[places - 1], lead[hour]])

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from telemfate.evidence.records._day_kernels import QUARTERS, SLIGHT_SHIFT, WHOLE_DAY, summarise_days
+from telemfate.evidence.records._day_kernels import HOURS, SLIGHT_SHIFT, WHOLE_DAY, summarise_days
 from telemfate.evidence.records.effort import Effort
 from telemfate.evidence.records.record import Record
 
@@ -25,7 +25,8 @@ DAY = np.dtype(
 
 ``shift`` is in standard deviations: how surely one station's count rose while another's fell, since an earlier day
 at this place, or the louder of two became the quieter within the day. ``gap`` is in ranges: the furthest apart of the
-loudest stations of its quarters and of the last quarter before. ``move`` has a point for each edge that they pass.
+loudest stations of its quarters and of the last quarter before, or half that for any one hour's.
+``move`` has a point for each edge that they pass.
 For ``swing``, see `_swings`.
 """
 NO_MOVE, FAR_MOVE = 0, 3
@@ -66,10 +67,10 @@ def _of_one_fish(record: Record, effort: Effort, is_inside: np.ndarray, apart: n
         days["fish"], days["day"], days["pings"] = record.fish, day[starts], np.add.reduceat(hearings["count"], starts)
         days["station"], days["last"] = hearings["station"][last], hearings["last"][last]
         days["inside"] = np.logical_or.reduceat(is_inside[hearings["station"]], starts)
-        quarter = ((hearings["first"] - effort.origin - day) * QUARTERS).astype(int).clip(0, QUARTERS - 1)
+        hour = ((hearings["first"] - effort.origin - day) * HOURS).astype(int).clip(0, HOURS - 1)
         stations, own = np.unique(hearings["station"], return_inverse=True)
         between = apart[np.ix_(stations, stations)].astype(np.float32)
-        summarise_days(hearings, day, quarter, own, effort.listening[stations], between, days)
+        summarise_days(hearings, day, hour, own, effort.listening[stations], between, days)
     return days
 
 

@@ -23,14 +23,14 @@ PACE = Channel(
     "pace",
     {
         "live": priors.PACE_LIVE,
-        "leaving": priors.PACE_LIVE,
+        "leaving": priors.PACE_LEAVING,
         "predator": priors.PACE_PREDATOR,
         "passing": priors.PACE_PASSING,
     },
     lambda state: (
         "passing"
         if state == carried(0)
-        else {Kind.CARRIED: "predator", Kind.LEAVING: "leaving"}.get(state.kind, "live")
+        else {Kind.CARRIED: "predator", Kind.LEAVING: "leaving", Kind.OUTSIDE: "leaving"}.get(state.kind, "live")
     ),
     lambda steps: steps["move"] > NO_MOVE,
     _in_a_burst,

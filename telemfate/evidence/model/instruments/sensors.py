@@ -15,7 +15,7 @@ ACCELERATION_EDGES_M_S2 = (0.08, 0.16, 0.3, 0.6)
 QUIET = 1
 """The highest class of either that a still tag is expected in."""
 FIRST_TELLING = 2
-"""Of what a sensor of predation says in a day, the first outcome that is more than a blip."""
+"""Of what a sensor of predation says in a day, the first outcome that is more than a blip: that of a mesotherm."""
 
 
 def _liveliness(name: str) -> Channel:
@@ -30,11 +30,16 @@ def _liveliness(name: str) -> Channel:
     return Channel(name, tables, class_of, lambda steps: on_days_heard(steps) & has(steps, name), context)
 
 
+def _after_trigger(steps: Steps) -> np.ndarray:
+    before = steps.previous(steps["trigger"])
+    return (before >= FIRST_TELLING) + 1 * (before == FIRST_TELLING)
+
+
 DEPTH, ACCELERATION = _liveliness("depth"), _liveliness("acceleration")
 TRIGGER = Channel(
     "trigger",
     {"live": priors.TRIGGERS_LIVE, "predator": priors.TRIGGERS_PREDATOR, "dead": priors.TRIGGERS_DEAD},
     lambda state: {Kind.CARRIED: "predator", Kind.DEAD: "dead", Kind.OUTSIDE: "dead"}.get(state.kind, "live"),
     lambda steps: on_days_heard(steps) & has(steps, "trigger"),
-    lambda steps: 1 * (steps.previous(steps["trigger"]) >= FIRST_TELLING),
+    _after_trigger,
 )
