@@ -3,18 +3,23 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from creek import DAYS, Creek, roam, then, when
 from pytest import approx
 
 import telemfate
 from telemfate.errors import Findings
+from telemfate.evidence.model.fit import Effort
 from telemfate.models.engine.structure import Posterior, Structure
+from telemfate.models.telemetry import accounts
 from telemfate.models.telemetry import histories as codes
 from telemfate.models.telemetry.model import Telemetry
 from telemfate.study.settings import model_settings
 
-CONSTANT = {"method": "ml"} | dict.fromkeys("FMEp", "constant")
+FORMS = dict.fromkeys("FMEp", "constant")
+CONSTANT = {"method": "ml"} | FORMS
+WEEKS, DRAWS = DAYS // 7, 80
 
 
 @pytest.fixture(scope="module")
@@ -52,9 +57,14 @@ def test_certain_fates_give_events_over_time_at_risk(creek):
     assert events[1:] == [2, 2] and yearly(h) == approx(np.array(events) / years, rel=1e-3)
 
 
-@pytest.mark.parametrize("change", [{"model.period": "month"}, {"end": when(DAYS - 3).date()}])
-def test_totals_do_not_depend_on_the_periods_or_the_last_day(creek, weekly, change):
-    assert yearly(histories(creek, **change)) == approx(yearly(weekly), rel=0.08)
+def test_totals_do_not_depend_on_the_periods(creek, weekly):
+    assert yearly(histories(creek, **{"model.period": "month"})) == approx(yearly(weekly), rel=0.08)
+
+
+def test_totals_do_not_depend_on_the_last_day(creek, monkeypatch):
+    """With long chains, since another last day gives the sampler of the fates other luck."""
+    monkeypatch.setattr(Effort, "for_size", lambda steps: Effort(draws=60, thin=4))
+    assert yearly(histories(creek, end=when(DAYS - 3).date())) == approx(yearly(histories(creek)), rel=0.08)
 
 
 def naive(h, F, M, E, p, reported):
@@ -98,34 +108,109 @@ def test_plain_histories_fall_back_to_the_multistate_model(weekly):
     assert telemfate.fit(plain, likelihood="evidence", **CONSTANT).settings.likelihood == "multistate"
 
 
+def expected_events(h):
+    """Of F, M and E, and the years at risk, with each account counted by its probability."""
+    last = h.last_code()[1]
+    lost = (last == codes.UNDETECTED) & ~h.survived & (h.known_until < h.until)
+    events = h.weight @ np.column_stack([lost | (last == codes.HARVESTED), last == codes.DEAD, last == codes.EMIGRATED])
+    return events, h.weight @ (h.known_until - h.start) * 7 / 365.25
+
+
+def under_level_hazards(h):
+    return accounts.judged_under(h, h.judged_under * 0 + 1)
+
+
 def test_the_best_rates_imply_the_events_that_the_fates_expect(weekly):
-    years = (weekly.weight @ weekly.exposure()).sum() * 7 / 365.25
-    dead = weekly.weight[weekly.last_code()[1] == codes.DEAD].sum()
-    assert yearly(weekly)[1] * years == approx(dead, rel=0.05)
+    """That is exact if the rates can take the course of the hazards by which the fates were judged."""
+    events, years = expected_events(weekly)
+    implied = weekly.weight @ weekly.exposure() @ weekly.judged_under
+    assert implied[[codes.DEAD, codes.EMIGRATED]].to_numpy() == approx(events[1:])
+    assert yearly(under_level_hazards(weekly)) * years == approx(events, rel=2e-3)
 
 
-def test_shared_doubt_moves_each_draw_as_far_as_a_refit_would(tmp_path):
-    creek = Creek(tmp_path)
-    for number, day in enumerate([20, 30, 40, 50, 60, 82.2, 82.4, 82.6, 82.8, 83]):
-        creek.fish(f"lost{number}", roam(0, day, number))
-    h = histories(creek)
-    alive, plain = h.options.alive, h.options[["fish", "probability"]]
-
-    def root_f(options):
-        fit = telemfate.fit(replace(h, options=options), draws=2000, **dict.fromkeys("FMEp", "constant"))
-        return np.sqrt(fit.draws["total_F"])
-
-    low, high = (root_f(plain.assign(probability=plain.probability * np.exp(tilt * alive))).mean() for tilt in (1, -1))
-    moved = root_f(plain.assign(alive=alive)) - root_f(plain)
-    assert high - low > 0.1
-    assert moved.std() == approx((high - low) / 2, rel=0.2) and abs(moved.mean()) < 0.01
+def test_the_draws_of_a_study_average_to_its_probabilities(weekly):
+    chances = pd.DataFrame(weekly.by_draw.mean(axis=0)).groupby(weekly.options.fish).transform(lambda c: c / c.sum())
+    assert chances[0].to_numpy() == approx(weekly.options.probability.to_numpy(), abs=1e-4)
 
 
-def test_shared_doubt_about_a_few_deaths_implies_no_more_deaths_than_there_are_fish(example_results):
+def scripted(like, weeks, ending, chances):
+    """Each fish met that ending after its number of weeks, or lived unheard to the end. Chances are draws by fish."""
+    fish, ends = np.repeat(np.arange(len(weeks)), 2), np.tile([True, False], len(weeks))
+    after = np.arange(WEEKS + 1) - np.ceil(weeks[fish])[:, None]
+    rows = np.where(after < 0, codes.ALIVE, codes.UNDETECTED)
+    if ending in codes.EXITS:
+        rows[ends] = np.select([after < 0, after == 0], [codes.ALIVE, ending], codes.OUT)[ends]
+    by_draw, no = np.where(ends, chances[:, fish], 1 - chances[:, fish]), np.zeros(len(fish), bool)
+    h = replace(
+        like,
+        codes=rows.astype(np.int8),
+        fish=fish,
+        start=np.zeros(len(fish)),
+        released=np.zeros(len(fish)),
+        until=np.full(len(fish), float(WEEKS)),
+        known_until=np.where(ends, weeks[fish], WEEKS),
+        cut_short=no,
+        survived=no,
+        eaten=no,
+        area=like.area[:1].repeat(len(fish)),
+        option=np.arange(len(fish)),
+        options=pd.DataFrame({"fish": fish, "probability": by_draw.mean(axis=0)}),
+        covariates=pd.DataFrame({"fish_id": np.arange(len(weeks)).astype(str)}),
+        by_draw=by_draw,
+    )
+    return under_level_hazards(h)
+
+
+def settled(h, chances):
+    """With only the accounts that these chances of 0 or 1 choose, so that nothing is imputed."""
+    kept = h.rows(np.column_stack([chances, 1 - chances]).ravel() == 1)
+    options = pd.DataFrame({"fish": kept.fish, "probability": 1.0})
+    return replace(kept, option=np.arange(len(options)), options=options, by_draw=None)
+
+
+def weekly_draws(h, rate):
+    return np.ravel(telemfate.fit(h, draws=2000, **FORMS).draws[f"{rate}_per_year"]) * 7 / 365.25
+
+
+@pytest.mark.parametrize(("ending", "rate"), [(codes.UNDETECTED, "F"), (codes.DEAD, "M"), (codes.EMIGRATED, "E")])
+def test_certain_draws_give_events_over_time_at_risk(weekly, ending, rate):
+    weeks, ended = np.linspace(0.3, 11.3, 400), np.arange(400) % 4 > 0
+    drawn = weekly_draws(scripted(weekly, weeks, ending, np.tile(ended * 1.0, (DRAWS, 1))), rate)
+    at_risk = np.where(ended, weeks, WEEKS).sum()
+    assert drawn.mean() == approx(300 / at_risk, rel=0.01)
+    assert drawn.std() == approx(np.sqrt(300) / at_risk, rel=0.06)
+
+
+@pytest.mark.parametrize(("fish", "fewest", "most"), [(200, 40, 150), (20, 0, 4)])
+def test_draws_that_disagree_give_a_mixture_of_the_separate_fits(weekly, fish, fewest, most):
+    weeks = np.random.default_rng(0).uniform(1, 11, fish)
+    few, many = (1.0 * (np.arange(fish) < dead) for dead in (fewest, most))
+    h = scripted(weekly, weeks, codes.DEAD, np.repeat([few, many], [DRAWS // 4, 3 * DRAWS // 4], axis=0))
+    low, high, pooled = (weekly_draws(one, "M") for one in (settled(h, few), settled(h, many), h))
+    assert np.quantile(pooled, 0.025) < np.median(low) < np.median(high) < np.quantile(pooled, 0.975)
+    for mark in np.quantile([low, high], np.arange(1, 20) / 20):
+        assert (pooled < mark).mean() == approx((low < mark).mean() / 4 + 3 * (high < mark).mean() / 4, abs=0.035)
+
+
+def test_doubt_that_fish_do_not_share_adds_the_spread_of_separate_coins(weekly):
+    weeks, rng = np.linspace(0.3, 3.3, 200), np.random.default_rng(0)
+    drawn = weekly_draws(scripted(weekly, weeks, codes.DEAD, np.full((DRAWS, 200), 0.8)), "M")
+    died = rng.random((20_000, 200)) < 0.8
+    tossed = rng.gamma(died.sum(axis=1)) / np.where(died, weeks, WEEKS).sum(axis=1)
+    assert drawn.mean() == approx(tossed.mean(), rel=0.02)
+    assert drawn.std() == approx(tossed.std(), rel=0.12)
+
+
+def test_a_fish_has_one_account_in_each_draw_and_each_as_often_as_it_should(weekly):
+    steady = replace(weekly, by_draw=np.tile(weekly.options.probability, (DRAWS, 1)))
+    chosen = accounts.impute(steady, seed=1)
+    assert (pd.DataFrame(chosen.T).groupby(weekly.options.fish).sum() == 1).all(axis=None)
+    assert chosen.mean(axis=0) == approx(weekly.options.probability.to_numpy(), abs=2 / DRAWS)
+
+
+def test_doubt_about_a_few_deaths_implies_no_more_deaths_than_there_are_fish(example_results):
     fates, total = example_results.fates, example_results.totals.query("parameter == 'M' and period == 'study'").iloc[0]
-    studies_at_risk = fates.days_at_risk.sum() / total.days
-    assert total.lower < total.estimate / 10  # so the deaths are in doubt
-    assert total.upper * studies_at_risk < fates.included.sum()
+    assert total.upper * fates.days_at_risk.sum() / total.days < fates.included.sum()
 
 
 @pytest.fixture(scope="module")
@@ -148,23 +233,24 @@ def test_a_small_chance_of_hiding_does_not_bring_short_lived_fish_back(brief_liv
     assert "Z implies" not in str(fit.warnings)
 
 
-def test_rates_that_part_from_the_fates_say_so(brief_lives):
-    _, h = brief_lives
-    to_the_end = h.survived & ~h.called
-    until = np.where(to_the_end, h.periods, h.until)
-    revived = replace(h, until=until, known_until=np.where(to_the_end, h.periods, h.known_until))
-    assert "Z implies" in str(telemfate.fit(revived, draws=500).warnings)
+def test_best_rates_that_part_from_the_fates_say_so_and_pooled_ones_do_not_part(weekly):
+    """Under so high a hazard, a small chance of being alive at the end is strong evidence that a fish was."""
+    h = scripted(weekly, np.linspace(0.2, 1.8, 100), codes.UNDETECTED, np.full((DRAWS, 100), 0.95))
+    h = replace(h, judged_under=h.judged_under * 2)
+    assert "Z implies" in str(telemfate.fit(h, **CONSTANT).warnings)
+    pooled, (events, years) = telemfate.fit(h, draws=500, **FORMS), expected_events(h)
+    assert np.median(pooled.draws["F_per_year"]) * years == approx(events[0], rel=0.05)
+    assert "Z implies" not in str(pooled.warnings)
 
 
 def test_months_leave_out_the_weeks_with_no_fish_as_weeks_do(tmp_path):
     creek = Creek(tmp_path, others=0)
     for number, day in enumerate([30, 35, 41, 47, 52, 60]):
         creek.fish(f"lost{number}", roam(8, day, number))
-    weekly, monthly = (
-        telemfate.fit(histories(creek, **{"model.period": period}), **CONSTANT).totals.set_index(
-            ["parameter", "period"]
+    both = [histories(creek, **{"model.period": period}) for period in ("week", "month")]
+    for seen_as in (lambda h: h.calls_only(), under_level_hazards):
+        weekly, monthly = (
+            telemfate.fit(seen_as(h), **CONSTANT).totals.set_index(["parameter", "period"]) for h in both
         )
-        for period in ("week", "month")
-    )
-    assert monthly.days["F", "study"] == approx(weekly.days["F", "study"]) == 49
-    assert monthly.estimate["F", "study"] == approx(weekly.estimate["F", "study"], rel=0.02)
+        assert monthly.days["F", "study"] == approx(weekly.days["F", "study"]) == 49
+        assert monthly.estimate["F", "study"] == approx(weekly.estimate["F", "study"], rel=0.02)

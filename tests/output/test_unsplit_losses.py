@@ -22,7 +22,9 @@ def test_f_runs_from_reported_harvest_to_every_loss(creek, command):
     results = telemfate.run(creek.write(), settings=QUICK)
     totals = results.totals.query("period == 'study'").set_index("parameter")
     ranges = results.unsplit.ranges("study")
-    assert ranges["F"] == approx((totals.estimate["F"] / 4, totals.estimate["F"]), rel=0.05)
+    last = [results.judged.probabilities(fish).iloc[-1] for fish in results.fates.fish_id]
+    losses = sum(chances.vanished + chances.harvested for chances in last)
+    assert losses > 2 and ranges["F"] == approx((totals.estimate["F"] / losses, totals.estimate["F"]), rel=0.05)
     assert ranges["F"][0] + ranges["M"][1] == approx(totals.estimate["Z"])
     assert totals.note[["F", "M", "Z"]].tolist() == ["assumed", "assumed", ""]
     page = (results.folder / "report.html").read_text("utf-8")
