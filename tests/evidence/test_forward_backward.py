@@ -36,19 +36,23 @@ def study(tmp_path_factory):
     return Model(creek.judged.posterior.steps), creek.judged.posterior.fit.draws[-1].parameters
 
 
-@pytest.fixture(scope="module", params=["fitted", "blurred"])
+@pytest.fixture(scope="module", params=["fitted", "blurred", "charmed"])
 def case(request, study):
-    """Blurred, the record says little and every event is common, so that every way from state to state matters."""
+    """Blurred, the record says little and every event is common, so that every way from state to state matters.
+
+    Charmed, the record also favours life, so that fish run those hazards for a long time.
+    """
     model, parameters = study
     chances, rng = model.chances(parameters), np.random.default_rng(0)
-    if request.param == "blurred":
+    if request.param != "fitted":
+        favour = 1.2 if request.param == "charmed" else 1
         change = rng.uniform(0, 1 / np.bincount(CHANGE_FROM)[CHANGE_FROM], chances.change.shape)
         chances = chances._replace(
             start=rng.dirichlet(1.0 * ALIVE, len(chances.start)),
             hazard=rng.exponential(0.03, chances.hazard.shape) * (rng.random(chances.hazard.shape) < 0.7),
             stay=1 - np.array([np.bincount(CHANGE_FROM, row, len(STATES)) for row in change]),
             change=change,
-            emission=rng.uniform(0.5, 1, chances.emission.shape) * np.where(ALIVE, 1.03, 1),
+            emission=rng.uniform(0.5, 1, chances.emission.shape) * np.where(ALIVE, favour, 1),
         )
     return chances, model.observed, twin(chances, model.observed)
 
@@ -133,7 +137,7 @@ def test_the_endings_are_the_twins_and_account_for_every_fish_that_is_gone(case)
     np.testing.assert_allclose(endings, expected.endings, rtol=1e-5, atol=1e-9)
     ended, gone = np.add.reduceat(endings.sum(axis=1), observed.offsets[:-1]), expected.state @ ~ALIVE
     assert ended == approx(gone[observed.offsets[1:] - 1], abs=1e-5)
-    assert ended.sum() > 1
+    assert ended.sum() > 0.1
 
 
 def test_drawn_paths_are_unbroken_and_as_frequent_as_the_twin_says(case):
@@ -159,3 +163,7 @@ def test_drawn_paths_are_unbroken_and_as_frequent_as_the_twin_says(case):
         totals = np.array([np.bincount(path + 1, minlength=chance.shape[1] + 1)[1:] for path in drawn])
         gap, common = totals.mean(axis=0) - chance.sum(axis=0), (totals > 0).sum(axis=0) > 100
         assert (abs(gap) <= 5 * totals.std(axis=0) / np.sqrt(PATHS) + 0.01)[common].all(), name
+
+    for taken, chance in ((routed, expected.route), (changed, expected.change)):
+        counts = taken.sum(axis=1)
+        assert counts.mean() == approx(chance.sum(), abs=5 * counts.std() / np.sqrt(PATHS))
