@@ -32,7 +32,9 @@ def check(folder: str | Path, *, settings: Mapping[str, Any] | None = None) -> p
         f"{len(study.fixes):,} manual fixes."
     )
     doubt = stillness_doubt(read_steps(observe(study, movement, Findings())).steps)
-    sedentary = Limit("Sedentary fish apart from dead tags", not doubt, doubt or "Few fish are heard for long without a sign of life.")
+    sedentary = Limit(
+        "Sedentary fish apart from dead tags", not doubt, doubt or "Few fish are heard for long without a sign of life."
+    )
     emit(study.warnings + movement.warnings)
     return pd.DataFrame(
         [("Detections", True, counts), *(limit[:3] for limit in [*limits(study), sedentary])],

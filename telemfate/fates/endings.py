@@ -99,7 +99,11 @@ class Endings:
             Event.FLAT: [(kept, kinds.REPORTED), (True, kinds.FLAT_BATTERY)],
             Event.EATEN: [(sensed, kinds.SENSED), (silent, kinds.EATEN_UNHEARD), (True, kinds.EATEN)],
             Event.CAUGHT: [(kept, kinds.REPORTED), (True, kinds.LOST)],
-            Event.LEAVES: [(seen_outside & ~self._crossed[fish], kinds.SEEN_OUTSIDE), (True, kinds.GATE)],
+            Event.LEAVES: [
+                (silent, kinds.MISSED),
+                (seen_outside & ~self._crossed[fish], kinds.SEEN_OUTSIDE),
+                (True, kinds.GATE),
+            ],
             Event.MISSED: [(seen_outside, kinds.SEEN_OUTSIDE), (True, kinds.MISSED)],
             Event.UNWATCHED: [(seen_outside, kinds.SEEN_OUTSIDE), (True, kinds.UNWATCHED)],
             Event.GLIMPSED: [(True, kinds.LONE_PING)],

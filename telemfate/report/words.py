@@ -168,7 +168,7 @@ def _evidence(results: Results) -> list[str]:
     text = [
         "Fates were those of Hightower et al. (2001), inferred with a hidden Markov model of each fish's days. Live "
         "fish differed in temperament, and could rest, pass out of earshot or go away for a season. Competing hazards "
-        "led to death, predation, harvest, emigration, or the failure of the tag."
+        f"led to death, {'predation, ' * bool(steps['listening'].any())}harvest, emigration, or the failure of the tag."
     ]
     if observed := [part for part, is_there in parts.items() if is_there]:
         text.append(f"The observations were {_joined(observed)}.")

@@ -217,7 +217,7 @@ TAGS = Table(
         Column("silent_days", "text", "Days after release of programmed silence, such as 100-200."),
         Column("sensor_slope", "number", "Turns the raw counts (ADC) of the tag's first code into sensor_unit."),
         Column("sensor_intercept", "number", "Added after the slope."),
-        Column("sensor_unit", "text", "m for depth, °C for temperature."),
+        Column("sensor_unit", "text", "m for depth, °C for temperature, m/s2 for acceleration."),
         Column("activation_time", "time", "When the tag was switched on, if before release.", reader=optional.time),
         Column(
             "reference",

@@ -102,7 +102,7 @@ class Rules(Section):
     stationary_radius_m: Positive = 100
     """How far the manual fixes of a tag that is not moving may scatter. The study's dead tags refine it."""
     flat_depth_m: Positive = 0.5
-    """Daily depth range of a tag that lies still. Tides are taken out first, and the study's dead tags refine it."""
+    """Daily depth range of a tag that lies still. Tides are taken out first."""
     away_hours: Positive = 24
     """Time beyond a gate that counts as an emigration (Ellis)."""
     back_hours: Days = 36

@@ -56,6 +56,7 @@ def _changes() -> list[Change]:
         changes += [Change(source, s.outside(trip), "at once", name) for source in (s.LEAVING, s.GLIMPSED)]
         changes.append(Change(s.outside(trip), s.REPORTED, "caught elsewhere"))
         changes += [Change(s.outside(trip), s.BACK, f"{name} ends")] * (trip != s.FOR_GOOD)
+    changes.append(Change(s.SETTING_OUT, s.LEAVING, "reaches the gate"))
     changes.append(Change(s.LEAVING, s.BACK, "at once", "overnight"))
     changes += [Change(s.FLAT, s.REPORTED, "caught elsewhere"), Change(s.CAUGHT, s.REPORTED, "late report comes")]
     changes += [Change(state, s.SILENT, "buried") for state in STATES if state.kind == s.Kind.DEAD]
@@ -67,7 +68,7 @@ def _changes() -> list[Change]:
             changes.append(Change(state, state._replace(obscured=not state.obscured), name))
     for stage in (0, *s.GUT_STAGES):
         source, name = s.carried(stage), "resident predator goes" if stage else "passing predator goes"
-        changes += [Change(source, s.SILENT, name), Change(source, s.outside(s.FOR_GOOD), name)]
+        changes += [Change(source, s.SILENT, name), Change(source, s.outside(s.FOR_GOOD), name, "heard beyond")]
         if stage == s.GUT_STAGES[-1]:
             changes += [Change(source, s.dead(earshot), "gut stage ends", "third") for earshot in s.EARSHOTS]
         elif stage:

@@ -53,7 +53,7 @@ LEAVES = prior(Gamma(0.004, 0.5), "per day", "Leaving by a gate that hears it")
 COLD = prior(Gamma(0.05, 1), "per cold day", "Being stunned and taken", "Ellis (2014)")
 BURSTS = prior((0.15, 0.5, 2.0, 10.0, 30.0), "gamma shapes", "How alike weeks are in dying and leaving: the study chooses", "From a one-week kill to a steady rate")
 SEASONS = prior((3.0, 10.0, 30.0), "gamma shapes", "The same of months")
-LOST_TOGETHER = prior((0.15, 10.0, 30.0, 100.0), "gamma shapes", "The same of fortnights in falling silent for good", "Until they are back, fish that went away together may as well have been lost together")
+LOST_TOGETHER = prior((0.4, 10.0, 30.0, 100.0), "gamma shapes", "The same of fortnights in falling silent for good", "Until they are back, fish that went away together may as well have been lost together")
 GROUPS = prior((3.0, 20.0, 100.0, 1000.0), "gamma shapes", "How alike the classes of each covariate in tags.csv are in each hazard: the study chooses", "Most covariates have no effect")
 LAST_REACH = prior(Gamma(1, 0.3), "factor", "On falling silent in the last reach of a one-way run", "Smolts die most at the river mouth")
 PREDATORS = prior(Shares((0.47, 0.47, 0.06), 5), "shares", "Of predators that are soon gone, that stay, and that take the tag away unheard")
@@ -72,8 +72,8 @@ PERIL_AWAY = prior(Gamma(2, 0.7), "factor", "On falling silent for good while aw
 CHANGES = {
     "short rest begins": prior(Gamma(0.03, 1), "per day", "Beginning a short rest"),
     "goes out of earshot": prior(Gamma(0.001, 1), "per day", "Going out of earshot for months, while active"),
-    "comes into earshot": prior(Gamma(1 / 60), "per day", "Ending that"),
-    "short rest ends": prior(Gamma(1 / 4), "per day", "Ending it", "Four fixed lengths make a heavy tail"),
+    "comes into earshot": prior(Gamma(1 / 60), "per day", "Coming back into it"),
+    "short rest ends": prior(Gamma(1 / 4), "per day", "Ending a short rest", "Four fixed lengths make a heavy tail"),
     "medium rest begins": prior(Gamma(0.008, 1), "per day", "Beginning a rest of weeks"),
     "medium rest ends": prior(Gamma(1 / 14), "per day", "Ending it"),
     "medium rest deepens": prior(Gamma(0.01, 2), "per day", "That it becomes a rest of months"),
@@ -88,8 +88,8 @@ SHARES = {
     "heard steadily": prior(Gamma(0.6, 2), "factor", "On beginning a rest in which it is heard steadily"),
     "heard fitfully": prior(Gamma(0.5, 2), "factor", "Or fitfully"),
     "out of earshot": prior(Gamma(0.3, 1), "factor", "Or hardly at all"),
-    "as 0, steady": prior(Gamma(0.035, 0.5), "share", "The same, and heard steadily"),
-    "as 0": prior(Gamma(0.035, 0.5), "share", "Of fish too sedentary to be seen to move"),
+    "as 0, steady": prior(Gamma(0.035, 0.5), "share", "Of fish that are too sedentary to be seen to move, and heard steadily"),
+    "as 0": prior(Gamma(0.035, 0.5), "share", "The same, but heard fitfully or hardly at all"),
     **dict.fromkeys(["as 1", "as 2", "as 3", "as 4"], prior(Gamma(0.23, 3), "share", "Of fish in each of four temperaments that move ever more")),
     "third": Gamma(1 / 3),
 }
@@ -119,8 +119,8 @@ SILENCE_TAIL = prior((1, 1, 1, 1, 1, 1, 0.3), "power", "A silence lasts with a c
 SILENCE_SHAPES = prior((3, 3, 3, 4, 8, 20, 40, 40, 40, 40), "gamma shapes", "Of the effects on that of each class of a silence's length, and of each habit in it", "Or the lost would teach that live fish hide for ever")
 LONG_SILENCES = prior(Gamma(0.85, 8), "factor", "On that power, for all silences of over a week", "A random walk would give a half")
 SILENCE_BY_TEMPERAMENT = prior(Gamma(1, 8), "factor", "On ending a silence of 4 to 32 days")
-HEARD_OUTSIDE = prior(Gamma(1.0, 0.7), "per day", "Being heard from beyond a gate, over the square of the days of silence")
-HEARD_IN_PREDATOR = prior(Gamma(3.5, 10), "per day", "Being heard in a predator that is still inside")
+HEARD_OUTSIDE = prior(Gamma(0.2, 1), "per day", "Being heard from beyond a gate, over the square of the days of silence")
+HEARD_IN_PREDATOR = prior(Gamma(4.5, 10), "per day", "Being heard in a predator that is still inside")
 HEARD_FALSELY = prior(Gamma(2e-5, 0.7), "per day", "Being heard when silent, by false detections that pass the cleaning")
 HEARD_RARELY = prior({"hidden": 0.003, "away": 1e-4, "back": 1.5, "leaving": 8.0}, "per day", "Being heard out of earshot, away, on the day of return, and on the way out")
 SWINGS_STEADY = prior(Shares(((0.92, 0.06, 0.02), (0.55, 0.3, 0.15)), 20), "shares", "Of a steadily heard tag's days on which its count does not go against the weather, does so slightly, and clearly. Rows: after a day when it did not, and did")
@@ -132,10 +132,12 @@ MOVES_WEIGHT = prior(6, "days", "Their weight")
 MOVES_PREDATOR = prior(Shares((0.22, 0.13, 0.2, 0.45), 8), "shares", "Of a predator's days with each size of move")
 
 prior = _Part("Gates")
-MISSED = prior(Gamma(0.08, 1), "ratio", "Of fish that pass a working gate unheard to those that it hears")
+MISSED = prior(Gamma(0.05, 4), "ratio", "Of fish that pass a working gate unheard to those that it hears")
 GLIMPSED = prior(Gamma(0.1, 0.5), "ratio", "The same of those that leave one ping", "A turbine or an antenna gives no more")
+DEPARTURES = prior(Shares((0.9, 0.1), 30), "shares", "Of fish that reach the gate on the day they set out, and later")
 LINGERERS = prior(Gamma(2, 1), "factor", "On leaving, for a fish lately heard at a gate")
 CHANGES |= {
+    "reaches the gate": prior(Gamma(1.0), "per day", "Reaching the gate, for one that takes longer"),
     "short trip ends": prior(Gamma(1 / 8, 3), "per day", "Coming back from a short trip"),
     "long trip ends": prior(Gamma(1 / 100, 4), "per day", "Coming back from a long one"),
 }
@@ -152,9 +154,11 @@ ENDS_PASSING = prior(Shares((0.55, 0.15, 0.15, 0.05, 0.1), 4), "shares", "The sa
 ENDS_FLEEING = prior(Shares((0.3, 0.27, 0.1, 0.03, 0.3), 4), "shares", "The same in one that is soon gone")
 VISIT_WEIGHT = prior(3, "visits", "The weight of expecting a visit's length and closeness to be in each class alike")
 CROSSINGS = prior({"length": Shares((2, 2, 2, 1.5, 1, 0.7), 6), "closeness": Shares((0.5, 0.7, 1, 1.5, 1.5, 1.5), 3), "steadiness": Shares((1,) * 6, 3)}, "shares", "Of crossings in each class", "A fish that crosses the line comes close to it, and does not linger")
-LONE_PINGS = prior(Shares(((0.9997, 0.0003, 5e-6), (0.98, 0.018, 0.002)), (2000, 25)), "shares", "Of days with no lone ping, one at a gate and one beyond it, from a tag that has not left. Rows: as usual, and soon after another or a visit")
-LONE_PINGS_OUTSIDE = prior(Shares(((0.994, 0.001, 0.005), (0.93, 0.02, 0.05)), (200, 25)), "shares", "The same from one that has")
-LONE_PINGS_PASSING = prior(Shares((0, 0.6, 0.4), 2), "shares", "The same from one that leaves only that ping as it goes")
+LONE_PINGS = prior(Shares(((0.9997, 0.0003), (0.98, 0.02)), (2000, 25)), "shares", "Of days without and with a lone ping at a gate, from a tag that is not crossing. Rows: as usual, and soon after another or a visit")
+PINGS_BEYOND = {
+    "outside": prior(Shares((0.995, 0.005), 300), "shares", "Of days without and with a lone ping beyond a gate, from a tag that has left"),
+    "other": prior(Shares((1, 5e-6), 20000), "shares", "The same from any other tag"),
+}
 
 prior = _Part("Searches")
 FOUND_AFTER_MISSES = prior((1.0, 0.9, 0.7, 0.4), "factor", "On the share of its neighbours that a search found, after no, one, two or three, and more misses", "Some tags lie where searches do not reach")
@@ -168,7 +172,7 @@ FIX_ERROR = prior(LogNormal(1, 1.0), "ratio", "Of a still tag's steps to what `s
 HASTE = prior({0.6: 0.1, 1: 0.65, 1.6: 0.12, 2.7: 0.05, 5.5: 0.04, 11: 0.025, 22: 0.015}, "factor: share", "On that, for each month", "Crews and seasons differ")
 STRIDES = prior(LogNormal((100, 300, 900, 2700, 600, 50, 40), 1.3), "m a fortnight", "The step of each temperament that moves, of a fish that died on the way, the further error of an obscured tag, and the step of a resting fish")
 STEP_GROWTH = prior(0.25, "power", "How steps grow with the time between fixes", "Between a home range and a random walk")
-STEP_SPREADS = prior(LogNormal((0.8, 0.9, 1.3), 0.25), "log scale", "Of the steps of a still tag, of a moving fish, of a fish that died on the way, the further error of an obscured tag, and the step of a resting fish")
+STEP_SPREADS = prior(LogNormal((0.8, 0.9, 1.3), 0.25), "log scale", "Of the steps of a still tag, of a moving fish, and of a fish that died on the way")
 WILD_FIXES = prior(Shares((0.97, 0.03), 30), "shares", "Of a still tag's steps that are ordinary, and as long as those of a fish that died on the way", "A wild fix, or a flood")
 STEP_FREEDOM = prior(5, "degrees of freedom", "Of the Student-t on the log of a step", "A wild fix now and then, or a flood")
 SIGNAL_LIVE = prior(Shares(((0.93, 0.07), (0.93, 0.07), (0.6, 0.4)), (20, 20, 200)), "shares", "Of a live fish's mortality signals that say no and yes. Rows: at first, after a no and after a yes", "A motion sensor trips when a fish rests")
@@ -185,12 +189,14 @@ prior = _Part("Predators")
 PACE_LIVE = prior(Shares(((0.95, 0.045, 0.004, 0.0008, 0.0002), (0.65, 0.2, 0.1, 0.035, 0.015)), (1000, 30)), "shares", "Of a live fish's days of travel at each level of speed, roaming or diving. Rows: as usual, and in a burst", "A limit is what the species cannot do")
 PACE_LEAVING = prior(Shares(((0.8, 0.16, 0.032, 0.007, 0.001), (0.55, 0.25, 0.14, 0.045, 0.015)), (100, 30)), "shares", "The same on the day of leaving, and outside", "A fish that leaves swims straight, and often with the ebb")
 PACE_PREDATOR = prior(Shares((0.3, 0.2, 0.2, 0.15, 0.15), 8), "shares", "The same for a predator that stays")
-PACE_PASSING = prior(Shares((0.1, 0.15, 0.25, 0.25, 0.25), 20), "shares", "The same for one that is soon gone")
+PACE_PASSING = prior(Shares((0.1, 0.12, 0.2, 0.28, 0.3), 20), "shares", "The same for one that is soon gone")
 GUT_DAYS = prior(11, "days", "Stands in for `gut_retention_days` when that is unset", "Striped bass kept tags for 6 to 20 days (Friedl et al. 2013)")
 CHANGES |= {
-    "passing predator goes": prior(Gamma(0.7, 5), "per day", "That a passing predator falls silent, and the same that it leaves", "Dolphins, seals and birds"),
-    "resident predator goes": prior(Gamma(0.02, 2), "per day", "The same for one that stays"),
+    "passing predator goes": prior(Gamma(1.2, 5), "per day", "That a passing predator falls silent", "Dolphins, seals and birds"),
+    "resident predator goes": prior(Gamma(0.035, 2), "per day", "The same for one that stays"),
 }
+
+SHARES |= {"heard beyond": prior(Gamma(0.15, 1), "factor", "On either, for going where the receivers beyond a gate may still hear it")}
 
 prior = _Part("Reports")
 CHANGES |= {

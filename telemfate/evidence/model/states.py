@@ -27,6 +27,8 @@ class Kind(Enum):
     """Alive and at risk, in water where nobody listens, for a season."""
     BACK = auto()
     """The day on which it returns, from there or from beyond a gate."""
+    SETTING_OUT = auto()
+    """Unheard, on its way to a gate."""
     LEAVING = auto()
     """The day on which a gate hears it go out."""
     GLIMPSED = auto()
@@ -88,7 +90,7 @@ BOTH = (False, True)
 NEWLY_AWAY, AWAY = (State(Kind.AWAY, stage=stage) for stage in range(2))
 """A fish can come back only from the second, so that an absence lasts for weeks at least."""
 BACK_IN_EARSHOT, BACK = (State(Kind.BACK, stage=stage) for stage in range(2))
-LEAVING, GLIMPSED = State(Kind.LEAVING), State(Kind.GLIMPSED)
+SETTING_OUT, LEAVING, GLIMPSED = map(State, (Kind.SETTING_OUT, Kind.LEAVING, Kind.GLIMPSED))
 SILENT, FLAT, CAUGHT, REPORTED = map(State, (Kind.SILENT, Kind.FLAT, Kind.CAUGHT, Kind.REPORTED))
 KNOWN_PREDATOR = State(Kind.CARRIED)
 """A reference tag, which its predator never drops."""
@@ -103,6 +105,7 @@ STATES = (
     AWAY,
     BACK_IN_EARSHOT,
     BACK,
+    SETTING_OUT,
     LEAVING,
     GLIMPSED,
     *map(outside, TRIPS),
@@ -173,7 +176,7 @@ ROUTES = (
     Route(Event.COLD, PRESENT, SILENT),
     *(Route(Event.EATEN, PRESENT, target) for target in (carried(0), carried(GUT_STAGES[0]), SILENT)),
     *(Route(Event.CAUGHT, sources, target) for sources in (PRESENT, *ABSENT) for target in (REPORTED, CAUGHT)),
-    Route(Event.LEAVES, PRESENT, LEAVING),
+    *(Route(Event.LEAVES, PRESENT, target) for target in (LEAVING, SETTING_OUT)),
     *(Route(event, PRESENT, outside(trip)) for event in (Event.MISSED, Event.UNWATCHED) for trip in TRIPS),
     Route(Event.GLIMPSED, PRESENT, GLIMPSED),
     *(Route(Event.FLAT, sources, SILENT if sources[0].kind == Kind.DEAD else FLAT) for sources in GROUPS),

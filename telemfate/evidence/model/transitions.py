@@ -18,6 +18,8 @@ from telemfate.evidence.model.steps import Steps
 
 CERTAIN = 50.0
 """A cumulative hazard that nothing escapes."""
+MOST_DAILY_CHANCE = 0.99
+"""Of passing a stage of the gut. A step has one change at most, so a tag takes three days at the least."""
 LEAN = 10.0
 """A chain starts with the rates that it favours this many times those of their rivals."""
 BURIAL = next(number for number, change in enumerate(CHANGES) if change.rate == "buried")
@@ -27,6 +29,7 @@ FORKS = {
     Event.DIES: priors.CARCASSES,
     Event.FIXED: priors.OBSCURED,
     Event.EATEN: priors.PREDATORS,
+    Event.LEAVES: priors.DEPARTURES,
     Event.CAUGHT: priors.REPORTS_ON_TIME,
 }
 """The shares among the routes of an event, in the order of `states.ROUTES`."""
@@ -55,7 +58,7 @@ BRANCH = np.array([_branch(route) for route in ROUTES])
 
 
 def _change_rates(gut_days: float) -> tuple[Rates, list[str]]:
-    rates = priors.CHANGES | {"gut stage ends": Gamma(len(s.GUT_STAGES) / gut_days)}
+    rates = priors.CHANGES | {"gut stage ends": Gamma(-np.log1p(-min(len(s.GUT_STAGES) / gut_days, MOST_DAILY_CHANCE)))}
 
     def factor(table: dict[str, Gamma], names: list[str]) -> Factor:
         level = [list(table).index(name) if name in table else -1 for name in names]

@@ -25,6 +25,7 @@ CHANNELS = (
     gates.DAY_ENDS,
     *gates.VISITS,
     gates.LONE_PING,
+    gates.PING_BEYOND,
     sensors.DEPTH,
     sensors.ACCELERATION,
     sensors.TRIGGER,
@@ -36,7 +37,7 @@ CHANNELS = (
 SORT_COUNT = 3
 ALIVE, OUTSIDE, GONE = range(SORT_COUNT)
 SORTS = np.where(
-    s.where(lambda state: state.is_alive_inside) | s.of_kind(Kind.FLAT),
+    s.where(lambda state: state.is_alive_inside) | s.of_kind(Kind.FLAT, Kind.SETTING_OUT),
     ALIVE,
     np.where(s.of_kind(Kind.LEAVING, Kind.GLIMPSED, Kind.OUTSIDE), OUTSIDE, GONE),
 )

@@ -28,7 +28,7 @@ def last_visits(grid: Grid) -> np.ndarray:
 
 
 def visit_columns(grid: Grid, observed: Observed) -> dict[str, np.ndarray]:
-    names = ("day_ends", "lone_ping", *(channel.name for channel in gates.VISITS))
+    names = ("day_ends", "lone_ping", "ping_beyond", *(channel.name for channel in gates.VISITS))
     if not observed.routes.gates:
         return dict.fromkeys(names, np.full(len(grid.steps), UNSEEN))
     scene, visit = observed.scene, last_visits(grid)
@@ -39,11 +39,9 @@ def visit_columns(grid: Grid, observed: Observed) -> dict[str, np.ndarray]:
         "visit_steadiness": _among_visits(scene.visits.steadiness, rows["pings"] > 0),
     }
     visit = np.where(np.isin(ends, (gates.CAME_TO_GATE, gates.ONLY_AT_GATE)), visit, -1)
-    lone = np.where(grid.marked(grid.lone_ping_days_beyond), gates.PING_BEYOND, grid.marked(grid.lone_ping_days))
-    lone = np.where(grid.marked(grid.heard_days), UNSEEN, lone)
-    return {"day_ends": ends, "lone_ping": lone} | {
-        name: np.append(look, UNSEEN)[visit] for name, look in looks.items()
-    }
+    pings = {"lone_ping": grid.lone_ping_days, "ping_beyond": grid.lone_ping_days_beyond}
+    columns = {name: np.where(grid.marked(grid.heard_days), UNSEEN, grid.marked(days)) for name, days in pings.items()}
+    return columns | {"day_ends": ends} | {name: np.append(look, UNSEEN)[visit] for name, look in looks.items()}
 
 
 def _among_visits(values: np.ndarray, on_line: np.ndarray) -> np.ndarray:

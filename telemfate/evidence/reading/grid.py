@@ -13,7 +13,7 @@ from telemfate.evidence.model.steps import UNSEEN, Steps
 from telemfate.evidence.records.days import DAYS_A_FISH
 from telemfate.evidence.records.observed import Observed
 from telemfate.evidence.records.scene import Scene
-from telemfate.study.stations import INSIDE, OUTSIDE
+from telemfate.study.stations import GATE, OUTSIDE
 
 SILENCE_CUTS = np.concatenate([[1, 2, 3, 5, 9], np.arange(17, 130, 16), np.arange(161, DAYS_A_FISH, 32)])
 """Days after a hearing, or after release, on which a new step begins."""
@@ -58,7 +58,7 @@ class Grid:
     heard_days: np.ndarray
     lone_ping_days: np.ndarray
     lone_ping_days_beyond: np.ndarray
-    """Those of them with such a ping at a station outside."""
+    """The first are at a gate, and the second at a station outside."""
     report: np.ndarray
 
     @cached_property
@@ -114,8 +114,8 @@ def cut_steps(observed: Observed) -> Grid:
     report_days = keys.on(reported, report_day)
 
     heard = np.union1d(keys.on(scene.days["fish"], scene.days["day"]), keys.at(hours["fish"], hours["time"]))
-    lone, beyond = (np.setdiff1d(_lone_pings(keys, at), heard) for at in (scene.role != INSIDE, scene.role == OUTSIDE))
-    by_themselves = np.concatenate([heard, lone, report_days])
+    lone, beyond = (np.setdiff1d(_lone_pings(keys, at), heard) for at in (scene.role == GATE, scene.role == OUTSIDE))
+    by_themselves = np.concatenate([heard, lone, beyond, report_days])
     found = scene.signs.found
     cuts = np.concatenate(
         [

@@ -13,7 +13,6 @@ from telemfate.evidence.model.steps import UNSEEN, Steps
 INSIDE, CAME_TO_GATE, ONLY_AT_GATE, STILL_AT_GATE, BEYOND = range(5)
 """How a day ends. The second and third have a visit that ended that day, with and without a sign inside before it."""
 FAR_FROM_GATE, BESIDE_GATE, AT_GATE, NOT_YET_HEARD = range(4)
-NO_PING, PING_AT_GATE, PING_BEYOND = range(3)
 LENGTH_EDGES_HOURS = (0.2, 0.5, 1.2, 3, 8)
 LOOK_QUANTILES = (0.2, 0.4, 0.6, 0.77, 0.9)
 """Of the study's visits: between the classes of closeness to the line at the end, and of steadiness throughout."""
@@ -75,8 +74,14 @@ DAY_ENDS = Channel(
 VISITS = tuple(map(_visit, priors.CROSSINGS))
 LONE_PING = Channel(
     "lone_ping",
-    {"other": priors.LONE_PINGS, "outside": priors.LONE_PINGS_OUTSIDE, "glimpsed": priors.LONE_PINGS_PASSING},
-    lambda state: {Kind.GLIMPSED: "glimpsed", Kind.OUTSIDE: "outside"}.get(state.kind, "other"),
+    {"other": priors.LONE_PINGS, "glimpsed": Shares((0, 1))},
+    lambda state: "glimpsed" if state.kind == Kind.GLIMPSED else "other",
     lambda steps: steps["heard"] == 0,
-    lambda steps: 1 * lately(steps, (steps["lone_ping"] > NO_PING) | (steps["day_ends"] > INSIDE)),
+    lambda steps: 1 * lately(steps, (steps["lone_ping"] == 1) | (steps["day_ends"] > INSIDE)),
+)
+PING_BEYOND = Channel(
+    "ping_beyond",
+    priors.PINGS_BEYOND,
+    lambda state: "outside" if state.kind in (Kind.OUTSIDE, Kind.GLIMPSED) else "other",
+    lambda steps: steps["heard"] == 0,
 )
