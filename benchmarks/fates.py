@@ -18,8 +18,8 @@ import fates_known as known
 import fates_real as real
 import fates_simulated as simulated
 import fates_survey as survey
-import rates
 import pandas as pd
+import rates
 from common import machine
 
 REAL = {

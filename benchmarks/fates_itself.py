@@ -35,7 +35,7 @@ def score_seed(seed):
         posterior = telemfate.assign_fates(study, telemfate.summarise_movement(study)).posterior
     made = simulate(Model(posterior.steps), posterior.fit.draws[-1].parameters, seed)
     steps, rng = made.steps, np.random.default_rng(seed)
-    draws = fit(Model(steps), steps.offsets[:-1], np.ones(len(steps), bool), seed).draws
+    draws = fit(Model(steps), steps.offsets[:-1], seed).draws
     truth = _by_class(np.add.reduceat(made.endings(), steps.offsets[:-1], axis=1)).argmax(axis=0)
     chances = np.array([_by_class(draw.endings) for draw in draws])
     mean, luck = chances.mean(axis=0), rng.random((10, len(draws), 1, steps.fish_count))

@@ -54,9 +54,18 @@ def keys():
     yield f"### Rule presets\n\n{table(['Preset', 'Sets'], rows)}"
 
 
+def prior_text(value):
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {prior_text(own)}" for key, own in value.items())
+    if hasattr(value, "_fields"):
+        parts = [f"{name} {prior_text(own)}" for name, own in value._asdict().items() if own is not priors.KNOWN]
+        return "; ".join(parts)
+    return f"({', '.join(map(prior_text, value))})" if isinstance(value, tuple) else f"{value:.4g}"
+
+
 def fate_priors():
     for part, rows in itertools.groupby(priors.TABLE, lambda prior: prior.part):
-        cells = [[row.meaning, f"`{json.dumps(row.value)}`", row.unit, row.reason] for row in rows]
+        cells = [[row.meaning, f"`{prior_text(row.value)}`", row.unit, row.reason] for row in rows]
         yield f"### {part}\n\n{table(['What', 'Value', 'Unit', 'Source or reason'], cells)}"
 
 

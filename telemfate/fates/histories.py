@@ -17,7 +17,6 @@ from telemfate.evidence.records.signs import MOMENT
 from telemfate.fates import kinds
 from telemfate.fates.assign import Fates
 from telemfate.fates.claims import Claim
-from telemfate.fates.hazards import judged_hazards
 from telemfate.fates.spells import Spell
 from telemfate.models.telemetry import accounts
 from telemfate.models.telemetry import histories as codes
@@ -92,7 +91,7 @@ def capture_histories(study: Study, fates: Fates) -> Histories:
         area_temperature=area_temperature(study),
         released=fates.scene.each("release")[by_name][fish] - periods.edges[0],
     )
-    return accounts.judged_under(histories, judged_hazards(fates.posterior, periods))
+    return accounts.judged_under(histories, np.diff(periods.edges))
 
 
 def _spread(claim: Claim, record: Record, period_days: float) -> list[Claim]:

@@ -114,7 +114,6 @@ def find_posterior(
 ) -> Posterior:
     grid = read_steps(observed)
     endings = Endings(observed, grid)
-    counted = (endings.time > grid.of_fish("entry")) & (endings.time <= grid.of_fish("end"))
-    found = fit(Model(grid.steps, gut_days(observed.scene)), endings.stretches, counted, seed, effort, advance)
+    found = fit(Model(grid.steps, gut_days(observed.scene)), endings.stretches, seed, effort, advance)
     moments = list_moments(endings, found.endings)
     return Posterior(observed, grid, found, moments, endings.stretches, endings.stay_is_short[endings.stretches])

@@ -2,11 +2,6 @@
 
 import numpy as np
 from creek import DAYS, Creek, roam, then
-from pytest import approx
-from telemfate.evidence.rates import Factor
-from telemfate.evidence.waits import AGE_EDGES, Pieces, fit_waits
-
-from telemfate.evidence import priors
 
 
 def chance_of(creek, fate, prefix):

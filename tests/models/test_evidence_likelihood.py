@@ -116,16 +116,11 @@ def expected_events(h):
     return events, h.weight @ (h.known_until - h.start) * 7 / 365.25
 
 
-def under_level_hazards(h):
-    return accounts.judged_under(h, h.judged_under * 0 + 1)
-
-
 def test_the_best_rates_imply_the_events_that_the_fates_expect(weekly):
-    """That is exact if the rates can take the course of the hazards by which the fates were judged."""
     events, years = expected_events(weekly)
     implied = weekly.weight @ weekly.exposure() @ weekly.judged_under
     assert implied[[codes.DEAD, codes.EMIGRATED]].to_numpy() == approx(events[1:])
-    assert yearly(under_level_hazards(weekly)) * years == approx(events, rel=2e-3)
+    assert yearly(weekly) * years == approx(events, rel=2e-3)
 
 
 def test_the_draws_of_a_study_average_to_its_probabilities(weekly):
@@ -158,7 +153,7 @@ def scripted(like, weeks, ending, chances):
         covariates=pd.DataFrame({"fish_id": np.arange(len(weeks)).astype(str)}),
         by_draw=by_draw,
     )
-    return under_level_hazards(h)
+    return h
 
 
 def settled(h, chances):
@@ -248,7 +243,7 @@ def test_months_leave_out_the_weeks_with_no_fish_as_weeks_do(tmp_path):
     for number, day in enumerate([30, 35, 41, 47, 52, 60]):
         creek.fish(f"lost{number}", roam(8, day, number))
     both = [histories(creek, **{"model.period": period}) for period in ("week", "month")]
-    for seen_as in (lambda h: h.calls_only(), under_level_hazards):
+    for seen_as in (lambda h: h.calls_only(), lambda h: h):
         weekly, monthly = (
             telemfate.fit(seen_as(h), **CONSTANT).totals.set_index(["parameter", "period"]) for h in both
         )

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telemfate.evidence.model.graph import IS_OPEN
 from telemfate.evidence.model.parameters import Lean
-from telemfate.evidence.model.states import ENDINGS, Event
+from telemfate.evidence.model.states import ENDINGS
 from telemfate.evidence.model.whole import SORT_COUNT, Model, Parameters, Sweep
 from telemfate.progress import Advance
 from telemfate.threads import in_threads
@@ -71,10 +70,6 @@ class Fit:
     """Endings by steps: the posterior chance of each."""
     so_far: np.ndarray
     """Sorts of state by steps: their chances, given only that fish's record up to then."""
-    hazards: np.ndarray
-    """Endings by days: the hazard, summed over the live fish."""
-    at_risk: np.ndarray
-    """By day: their days. A long step counts on its middle day."""
 
     def chance(self, of_states: np.ndarray) -> np.ndarray:
         """For each step, the posterior chance that the tag was in one of these."""
@@ -110,30 +105,21 @@ class Chain:
         last = logs[2 * len(logs) // 3 :]
         return Start(LEANS[self.number], logs[0], float(np.mean(last)), float(np.std(last)))
 
-    def sample(self, stretches: np.ndarray, counted: np.ndarray) -> Fit:
+    def sample(self, stretches: np.ndarray) -> Fit:
         """Its arrays are sums over its draws."""
         steps, (_, settling, draws, thin) = self.model.steps, self.effort
-        middle = steps.middle.astype(int)
         endings, so_far = (np.zeros((rows, len(steps)), np.float32) for rows in (len(ENDINGS), SORT_COUNT))
-        sums = Fit([], [], endings, so_far, np.zeros((len(ENDINGS), middle.max() + 1)), np.zeros(middle.max() + 1))
+        sums = Fit([], [], endings, so_far)
         for number in range(-settling, draws * thin):
             sweep = self.model.sweep(self.parameters, self.rng, exact=number >= 0 and number % thin == thin - 1)
             if len(sweep.endings):
-                self._add(sweep, sums, stretches, counted, middle)
+                self._add(sweep, sums, stretches)
             self.parameters = self.model.draw(sweep, self.rng)
         return sums
 
-    def _add(self, sweep: Sweep, sums: Fit, stretches: np.ndarray, counted: np.ndarray, middle: np.ndarray) -> None:
+    def _add(self, sweep: Sweep, sums: Fit, stretches: np.ndarray) -> None:
         np.add(sums.endings, sweep.endings, out=sums.endings)
         np.add(sums.so_far, sweep.so_far, out=sums.so_far)
-        live = np.flatnonzero(counted & (IS_OPEN[Event.DIES, sweep.path.before] > 0))
-        before, day = sweep.path.before[live], middle[live]
-        hazards = np.zeros_like(sums.hazards)
-        for event in (event for event in ENDINGS if sweep.hazard[event].any()):
-            hazards[event] = np.bincount(day, sweep.hazard[event, live] * IS_OPEN[event, before], len(sums.at_risk))
-        at_risk = np.bincount(day, self.model.steps.days[live], len(sums.at_risk))
-        np.add(sums.hazards, hazards, out=sums.hazards)
-        np.add(sums.at_risk, at_risk, out=sums.at_risk)
         endings = np.add.reduceat(sweep.endings, stretches, axis=1)
         state = sweep.path.state.astype(np.int8)
         sums.draws.append(Draw(self.number, sweep.parameters, sweep.log_likelihood, endings, state))
@@ -142,14 +128,13 @@ class Chain:
 def fit(
     model: Model,
     stretches: np.ndarray,
-    counted: np.ndarray,
     seed: int,
     effort: Effort | None = None,
     advance: Advance = lambda: None,
 ) -> Fit:
     """Each draw's endings are summed over the ``stretches`` that begin at those steps.
 
-    Its hazards are averaged over the ``counted`` steps. Starts that reach about the same likelihood are mixed.
+    Starts that reach about the same likelihood are mixed.
     """
     effort = effort or Effort.for_size(len(model.steps))
     chains = [Chain(model, number, seed, effort) for number in range(len(LEANS))]
@@ -163,12 +148,12 @@ def fit(
     for number, chain in enumerate(chain for chain in chains if chain not in kept):
         chain.parameters = kept[number % len(kept)].parameters
 
-    sums = in_threads(lambda chain: chain.sample(stretches, counted), chains)
+    sums = in_threads(lambda chain: chain.sample(stretches), chains)
     total = next(sums)
-    arrays = (total.endings, total.so_far, total.hazards, total.at_risk)
+    arrays = (total.endings, total.so_far)
     for other in sums:
         total.draws.extend(other.draws)
-        for array, more in zip(arrays, (other.endings, other.so_far, other.hazards, other.at_risk)):
+        for array, more in zip(arrays, (other.endings, other.so_far)):
             array += more
     advance()
     return Fit(starts, total.draws, *(array / len(total.draws) for array in arrays))

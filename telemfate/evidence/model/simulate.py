@@ -78,7 +78,7 @@ def _walk(transitions: Transitions, values: Values, rng: np.random.Generator) ->
     steps, hazard, route_share = transitions.steps, transitions.hazard(values), transitions.route_share(values)
     (stay,), (change,) = transitions.change(values)
     can_take = GRAPH.route_group == GRAPH.group[:, None]
-    unharmed = np.column_stack([(SOURCE == np.arange(len(STATES))[:, None]) * change, stay])
+    unharmed = np.column_stack([(np.arange(len(STATES))[:, None] == SOURCE) * change, stay])
     targets = np.concatenate([GRAPH.route_target, GRAPH.change_target, [0]])
     state, event = np.zeros(len(steps), int), np.full(len(steps), -1)
     now, luck = _pick(transitions.at_release(values), rng.random(steps.fish_count)), rng.random(len(steps))

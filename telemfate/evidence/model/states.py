@@ -147,7 +147,7 @@ class Event(IntEnum):
     CAUGHT = auto()
     LEAVES = auto()
     MISSED = auto()
-    """It leaves by a working gate, unheard."""
+    """It leaves for good by a working gate, unheard. A trip that nobody heard is only a silence."""
     UNWATCHED = auto()
     GLIMPSED = auto()
     FLAT = auto()
@@ -177,7 +177,8 @@ ROUTES = (
     *(Route(Event.EATEN, PRESENT, target) for target in (carried(0), carried(GUT_STAGES[0]), SILENT)),
     *(Route(Event.CAUGHT, sources, target) for sources in (PRESENT, *ABSENT) for target in (REPORTED, CAUGHT)),
     *(Route(Event.LEAVES, PRESENT, target) for target in (LEAVING, SETTING_OUT)),
-    *(Route(event, PRESENT, outside(trip)) for event in (Event.MISSED, Event.UNWATCHED) for trip in TRIPS),
+    Route(Event.MISSED, PRESENT, outside(FOR_GOOD)),
+    *(Route(Event.UNWATCHED, PRESENT, outside(trip)) for trip in TRIPS),
     Route(Event.GLIMPSED, PRESENT, GLIMPSED),
     *(Route(Event.FLAT, sources, SILENT if sources[0].kind == Kind.DEAD else FLAT) for sources in GROUPS),
     *(Route(Event.LOST_AWAY, sources, SILENT) for sources in ABSENT),

@@ -122,7 +122,7 @@ class Transitions:
         return trips / trips.sum()
 
     def route_share(self, values: Values) -> np.ndarray:
-        forks = values.forks | dict.fromkeys([Event.MISSED, Event.UNWATCHED], self.trip_shares(values))
+        forks = values.forks | {Event.UNWATCHED: self.trip_shares(values)}
         return np.array([forks[one.event].flat[at] if at >= 0 else 1.0 for one, at in zip(ROUTES, BRANCH)])
 
     def _rates(self, values: Values) -> tuple[np.ndarray, np.ndarray]:

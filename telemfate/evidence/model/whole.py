@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telemfate.evidence.model import states as s
 from telemfate.evidence.model import priors, transitions
+from telemfate.evidence.model import states as s
 from telemfate.evidence.model._kernels import Chances, Observed, Work, forward_backward
 from telemfate.evidence.model.graph import GRAPH, Path
 from telemfate.evidence.model.instruments import gates, pace, receivers, reports, searches, sensors

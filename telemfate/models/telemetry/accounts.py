@@ -41,13 +41,14 @@ def endings(h: Histories) -> tuple[np.ndarray, np.ndarray]:
     return ending, np.clip(np.ceil(h.known_until).astype(int) - 1, h.start.astype(int), h.periods - 1)
 
 
-def judged_under(h: Histories, hazards: pd.DataFrame) -> Histories:
-    """With the hazards by period under which its fates were judged, each scaled to the events that the fates expect.
+def judged_under(h: Histories, days: np.ndarray) -> Histories:
+    """With level hazards, for periods of so many days, that give the events which the fates expect.
 
-    The likelihood then peaks at those events, whatever prior the fates' own hazards had.
+    The likelihood of constant rates then peaks at those events, whatever prior the fates' own hazards had.
     """
     if not len(h.codes):
         return h
+    hazards = pd.DataFrame(dict.fromkeys([codes.DEAD, codes.EMIGRATED, codes.HARVESTED, codes.UNDETECTED], days))
     ending, exposure = endings(h)[0], h.weight @ h.exposure()
     events = pd.Series({code: h.weight[ending == code].sum() + NO_EVENTS for code in hazards})
     return replace(h, judged_under=hazards * events / (exposure @ hazards + NO_EVENTS))
@@ -135,7 +136,7 @@ def pooled_likelihood(
 def likelihood(
     h: Histories, as_judged: Histories, group: np.ndarray, cells: np.ndarray, one: int, *, with_p: bool
 ) -> Likelihood:
-    """Summed over accounts. ``as_judged`` has the same rows as ``h``, before any ending was renamed to suit the model."""
+    """Summed over accounts. ``as_judged`` has the rows of ``h``, before any ending was renamed to suit the model."""
     tally = _Tally(h, group, cells, one, with_p)
     sure, doubts = _split(tally.by_account, h.options.fish.to_numpy())
     counts, exposure = tally.of(sure)

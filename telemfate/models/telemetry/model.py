@@ -335,14 +335,11 @@ class Telemetry:
         return evaluate(collapse.likelihood(cells, self.terms, counts), values)[2][: len(self.terms.table)]
 
     def _course(self, name: str) -> np.ndarray:
-        """By occasion, a rate over its mean: as the fates had it or, if they do not say, as their events suggest."""
-        exposure, judged = (self.exposure * self.length).sum(axis=0), self.histories.judged_under
-        if judged is None:
-            events = self.events_of(name)
-            return (events + STEADY_EVENTS) / (events.sum() * exposure / exposure.sum() + STEADY_EVENTS)
-        code = {"F": codes.UNDETECTED, "M": codes.DEAD, "E": codes.EMIGRATED}[name]
-        rate = judged[code].to_numpy() / self.length[:-1]
-        return np.append(rate / np.average(rate, weights=exposure[:-1]), 1)
+        """By occasion, a rate over its mean: level for a study's fates, and otherwise as the events suggest."""
+        exposure, events = (self.exposure * self.length).sum(axis=0), self.events_of(name)
+        if self.histories.judged_under is not None:
+            return np.ones(len(exposure))
+        return (events + STEADY_EVENTS) / (events.sum() * exposure / exposure.sum() + STEADY_EVENTS)
 
     def _survey(self, structure: Structure, cells: np.ndarray) -> Likelihood:
         """Each year's catches fall from a size of their own at the tagged fish's total rate of loss."""
