@@ -120,7 +120,7 @@ def _fix_errors(posterior: Posterior, names: Sequence[str]) -> Iterator[Lesson]:
         tags = len(np.unique(signs.fish[rows[steps & still]]))
         yield Lesson(
             "Fix error" if len(methods) == 1 else f"Fix error ({_method_name(number, names)})",
-            float(np.median(usual_m[steps])),
+            float(np.median(usual_m[steps] if tags < FEWEST_TAGS else signs.step_m[rows[steps & still]])),
             "m",
             _counted(tags, "dead tag"),
             tags < FEWEST_TAGS,

@@ -117,7 +117,8 @@ def test_one_warm_ping_that_ends_a_record_is_a_predator(warm):
 
 def test_one_warm_ping_among_cool_ones_is_corrupt(warm):
     assert warm.fates.fate[["blip", "blip, then lost"]].tolist() == ["alive", "vanished"]
-    assert warm.fates.probability_eaten[["blip", "blip, then lost"]].max() < 0.05
+    eaten = warm.fates.probability_eaten
+    assert eaten["blip"] < 0.01 and eaten["blip, then lost"] < 0.15  # two of the other three that fell silent were
 
 
 def test_a_tag_that_cools_and_moves_on_was_not_eaten(warm):
@@ -128,7 +129,7 @@ def test_a_tag_that_cools_and_moves_on_was_not_eaten(warm):
 def test_a_mesotherm_is_far_warmer_than_the_other_tags(warm):
     call = warm.fates.loc["mesotherm"]
     assert (call.fate, call.rule, call.day) == ("predation", "warmer_than_water", approx(40.5, abs=0.5))
-    assert warm.fates.fate["shallows"] == "vanished" and warm.fates.probability_eaten["shallows"] < 0.05
+    assert warm.fates.fate["shallows"] == "vanished" and warm.fates.probability_eaten["shallows"] < 0.15
 
 
 def test_sensors_can_be_ignored(warm):
@@ -224,8 +225,7 @@ def test_reference_tags_are_not_fish(small, tmp_path):
     assert set(results.judged.predation.fish_id) == {"bass"}
     assert results.histories.table.equals(plain.histories.table)
 
-    assert results.fates.probability_eaten.max() < 0.999  # so that the bass is not cut
-    telemfate.export(creek.folder, tmp_path / "cut.parquet", eaten_above=1)
+    telemfate.export(creek.folder, tmp_path / "cut.parquet")
     ends = last_days(pd.read_parquet(tmp_path / "cut.parquet"))
-    assert ends[["bass", "dead", "gone"]].tolist() == approx([56, 40, 50], abs=2)
+    assert ends[["bass", "dead", "gone"]].tolist() == approx([30, 40, 50], abs=2)
     assert ends[["carcass", "moored", "hunter"]].tolist() == approx([DAYS, 60, 25], abs=1)

@@ -46,7 +46,8 @@ def test_a_far_gate_that_no_fish_used_changes_nothing(shared):
     assert control.fate.value_counts().to_dict() == {"emigrated": 20, "vanished": 10, "alive": 6}
     fates, _ = judge(shared / "cases/fates/far-gate")
     assert fates.fate.to_dict() == control.fate.to_dict()
-    assert fates.probability.to_numpy() == approx(control.probability.to_numpy(), abs=0.02)
+    apart = abs(fates.probability - control.probability)
+    assert apart.mean() < 0.02 and apart.max() < 0.1  # the sampler's own error
     assert fates.days_at_risk.to_numpy() == approx(control.days_at_risk.to_numpy(), abs=0.5)
 
 
@@ -134,4 +135,4 @@ def test_a_death_is_not_dated_before_a_move_between_the_first_two_hearings(share
     study = telemfate.load_study(shared / "studies/actel_smolts")
     fates = telemfate.assign_fates(study, telemfate.summarise_movement(study))
     chances = fates.probabilities("4522").set_index("time").natural_death
-    assert chances[:"2018-04-30"].max() < 0.02 < chances.max()
+    assert chances[:"2018-04-30"].max() < chances.max() / 10

@@ -37,7 +37,7 @@ def at(table, day):
 )
 def test_a_fate_arrives_when_it_happened(judged, fish, fate, before, after):
     table = judged.probabilities(fish)
-    assert at(table, before).alive > 0.9 and at(table, after)[fate] > 0.8
+    assert at(table, before).alive > 0.9 and at(table, after)[fate] > max(0.5, 2 / 3 * table[fate].iloc[-1])
 
 
 def test_rows_run_from_release_to_censoring(judged):

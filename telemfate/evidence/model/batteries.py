@@ -70,6 +70,10 @@ class Batteries:
         """For each step."""
         return HAZARD[:, curves].T.ravel()[self._cell] * self.lives
 
+    def log_prior(self, curves: np.ndarray) -> float:
+        """Against that of each batch's most probable curve."""
+        return sum(LOG_PRIOR[stated][curve] - LOG_PRIOR[stated].max() for stated, curve in zip(self.is_stated, curves))
+
     def draw(self, exposed: np.ndarray, stopped: np.ndarray, rival: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """From the share of each step for which the tag worked, and the steps in which one fell silent for any reason.
 

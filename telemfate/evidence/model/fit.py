@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from telemfate.evidence.model import priors
 from telemfate.evidence.model.parameters import Lean
 from telemfate.evidence.model.states import ENDINGS
 from telemfate.evidence.model.whole import SORT_COUNT, Model, Parameters, Sweep
@@ -49,7 +50,13 @@ class Start(NamedTuple):
     log_likelihood: float
     spread: float
     """Its mean and standard deviation over the last third of the climb."""
+    log_occam: float
+    """The price of its hazards' effects, likewise: see `Rates.log_occam`."""
     kept: bool = True
+
+    @property
+    def score(self) -> float:
+        return self.log_likelihood + self.log_occam
 
 
 class Draw(NamedTuple):
@@ -97,13 +104,15 @@ class Chain:
         self.rng, self.parameters = np.random.default_rng([seed, STREAM, number]), model.start(LEANS[number])
 
     def climb(self) -> Start:
-        logs, means = [], Means(self.rng)
-        for _ in range(self.effort.climbing):
+        logs, prices, means, last_third = [], [], Means(self.rng), 2 * self.effort.climbing // 3
+        for number in range(self.effort.climbing):
             sweep = self.model.sweep(self.parameters, self.rng)
+            if number >= last_third:
+                prices.append(self.model.log_occam(sweep, self.rng))
             self.parameters = self.model.draw(sweep, means)
             logs.append(sweep.log_likelihood)
-        last = logs[2 * len(logs) // 3 :]
-        return Start(LEANS[self.number], logs[0], float(np.mean(last)), float(np.std(last)))
+        last = logs[last_third:]
+        return Start(LEANS[self.number], logs[0], float(np.mean(last)), float(np.std(last)), float(np.mean(prices)))
 
     def sample(self, stretches: np.ndarray) -> Fit:
         """Its arrays are sums over its draws."""
@@ -113,7 +122,8 @@ class Chain:
         for number in range(-settling, draws * thin):
             sweep = self.model.sweep(self.parameters, self.rng, exact=number >= 0 and number % thin == thin - 1)
             if len(sweep.endings):
-                self._add(sweep, sums, stretches)
+                tests_rival = (len(sums.draws) + self.number) % round(1 / priors.NONE_SURVIVES) == 0
+                self._add(self.model.rival(sweep, self.rng) if tests_rival else sweep, sums, stretches)
             self.parameters = self.model.draw(sweep, self.rng)
         return sums
 
@@ -140,10 +150,8 @@ def fit(
     chains = [Chain(model, number, seed, effort) for number in range(len(LEANS))]
     starts = list(in_threads(Chain.climb, chains))
     advance()
-    least = (
-        max(one.log_likelihood for one in starts) - RIVAL_MARGIN - RIVAL_SDS * np.median([one.spread for one in starts])
-    )
-    starts = [one._replace(kept=bool(one.log_likelihood >= least)) for one in starts]
+    least = max(one.score for one in starts) - RIVAL_MARGIN - RIVAL_SDS * np.median([one.spread for one in starts])
+    starts = [one._replace(kept=bool(one.score >= least)) for one in starts]
     kept = [chain for chain, start in zip(chains, starts) if start.kept]
     for number, chain in enumerate(chain for chain in chains if chain not in kept):
         chain.parameters = kept[number % len(kept)].parameters

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import permutations
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ def _changes() -> list[Change]:
             Change(s.active(own), s.active(new), "temperament changes", f"as {new}") for new in s.MOBILE if new != own
         ]
         changes += [Change(back, s.active(own), "at once", f"as {own}") for back in (s.BACK, s.BACK_IN_EARSHOT)]
-    changes.append(Change(s.NEWLY_AWAY, s.AWAY, "settles away"))
+    changes += [Change(*stages, "settles away") for stages in pairwise([*s.GOING_AWAY, s.AWAY])]
     for trip, name in zip(s.TRIPS, TRIP_NAMES):
         changes += [Change(source, s.outside(trip), "at once", name) for source in (s.LEAVING, s.GLIMPSED)]
         changes.append(Change(s.outside(trip), s.REPORTED, "caught elsewhere"))
@@ -68,7 +68,7 @@ def _changes() -> list[Change]:
             changes.append(Change(state, state._replace(obscured=not state.obscured), name))
     for stage in (0, *s.GUT_STAGES):
         source, name = s.carried(stage), "resident predator goes" if stage else "passing predator goes"
-        changes += [Change(source, s.SILENT, name), Change(source, s.outside(s.FOR_GOOD), name, "heard beyond")]
+        changes += [Change(source, s.SILENT, name), Change(source, s.CARRIED_OUT, name, "heard beyond")]
         if stage == s.GUT_STAGES[-1]:
             changes += [Change(source, s.dead(earshot), "gut stage ends", "third") for earshot in s.EARSHOTS]
         elif stage:

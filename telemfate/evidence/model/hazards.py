@@ -72,9 +72,7 @@ def causes(steps: Steps) -> dict[str, Cause]:
         """Handling has hazards of its own, whatever the date."""
         return {"stage": stage} | {name: np.where(ordinarily, level, NO_EFFECT) for name, level in levels.items()}
 
-    lost = calendar(month=month, fortnight=middle // FORTNIGHT_DAYS) | {
-        "last reach": np.where(steps["last_reach"], 0, NO_EFFECT)
-    }
+    lost = calendar(month=month) | {"last reach": np.where(steps["last_reach"], 0, NO_EFFECT)}
     found = {
         "dies": Cause(
             {"stage": priors.DIES, "month": priors.SEASONS, "week": priors.BURSTS},
@@ -85,7 +83,6 @@ def causes(steps: Steps) -> dict[str, Cause]:
             {
                 "stage": priors.LOST,
                 "month": priors.SEASONS,
-                "fortnight": priors.LOST_TOGETHER,
                 "last reach": priors.LAST_REACH,
                 "away": priors.PERIL_AWAY,
             },

@@ -93,12 +93,28 @@ class Rates:
             expected = expected * np.append(effects[name] / old, 1.0)[factor.level]
         return effects
 
+    def log_occam(self, effects: Effects, events: np.ndarray, exposure: np.ndarray) -> float:
+        """The log of the events' likelihood averaged over each factor's prior, less that at these effects.
+
+        It is the price of the fit: the more the effects had to be tuned, the further it is below zero.
+        """
+        total, expected = 0.0, self.of(effects) * exposure
+        for name, factor in self.factors.items():
+            learnt, times = np.isfinite(self._shape[name]), effects[name] / self._mean[name]
+            seen, due = (np.bincount(factor.level + 1, one, len(times) + 1)[1:] for one in (events, expected))
+            shapes = np.array(factor.shapes)[:, None] if factor.shapes else self._shape[name][None, learnt]
+            averaged = _log_marginal(shapes, seen[learnt], (due / times)[learnt]).sum(axis=1)
+            total += np.logaddexp.reduce(averaged) - np.log(len(shapes)) - (seen * np.log(times) - due)[learnt].sum()
+        return total
+
+
+def _log_marginal(shape: np.ndarray, seen: np.ndarray, due: np.ndarray) -> np.ndarray:
+    """With a mean-one gamma effect summed out, a level's events are negative binomial."""
+    return gammaln(shape + seen) - gammaln(shape) + shape * np.log(shape) - (shape + seen) * np.log(shape + due)
+
 
 def _draw_shape(shapes: tuple[float, ...], seen: np.ndarray, due: np.ndarray, rng: np.random.Generator) -> float:
-    """With the effects summed out, each level's events are negative binomial."""
-    shape = np.array(shapes)[:, None]
-    logs = gammaln(shape + seen) - gammaln(shape) + shape * np.log(shape) - (shape + seen) * np.log(shape + due)
-    return shapes[choose(logs.sum(axis=1), rng)]
+    return shapes[choose(_log_marginal(np.array(shapes)[:, None], seen, due).sum(axis=1), rng)]
 
 
 def choose(log_weights: np.ndarray, rng: np.random.Generator) -> int:

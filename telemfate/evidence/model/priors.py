@@ -53,7 +53,6 @@ LEAVES = prior(Gamma(0.004, 0.5), "per day", "Leaving by a gate that hears it")
 COLD = prior(Gamma(0.05, 1), "per cold day", "Being stunned and taken", "Ellis (2014)")
 BURSTS = prior((0.15, 0.5, 2.0, 10.0, 30.0), "gamma shapes", "How alike weeks are in dying and leaving: the study chooses", "From a one-week kill to a steady rate")
 SEASONS = prior((3.0, 10.0, 30.0), "gamma shapes", "The same of months")
-LOST_TOGETHER = prior((0.4, 10.0, 30.0, 100.0), "gamma shapes", "The same of fortnights in falling silent for good", "Until they are back, fish that went away together may as well have been lost together")
 GROUPS = prior((3.0, 20.0, 100.0, 1000.0), "gamma shapes", "How alike the classes of each covariate in tags.csv are in each hazard: the study chooses", "Most covariates have no effect")
 LAST_REACH = prior(Gamma(1, 0.3), "factor", "On falling silent in the last reach of a one-way run", "Smolts die most at the river mouth")
 PREDATORS = prior(Shares((0.47, 0.47, 0.06), 5), "shares", "Of predators that are soon gone, that stay, and that take the tag away unheard")
@@ -63,12 +62,13 @@ CARCASSES = prior(Shares((0.35, 0.25, 0.4), 4), "shares", "Of carcasses that are
 prior = _Part("Live fish")
 RESTLESSNESS = prior(Gamma(1, 2), "factor", "On beginning each length of rest, for each temperament")
 RELEASED_HIDDEN = prior(Gamma(0.03, 0.5), "ratio", "Of moving fish released out of earshot to those within it")
-GOES_AWAY = prior(Gamma(0.001, 0.25), "per day", "Going out of earshot for a season")
-GOES_TOGETHER = prior(Gamma(1, 0.1), "factor", "On that, for each fortnight", "Fish go together or not at all")
+GOES_AWAY = prior(Gamma(0.001, 0.5), "per day", "Going out of earshot for a season")
+GOES_TOGETHER = prior(Gamma(1, 0.05), "factor", "On that, for each fortnight", "Fish go together or not at all")
 COMES_BACK = prior(Gamma(0.02, 4), "per day", "Coming back from there")
 COMES_TOGETHER = prior(Gamma(1, 0.3), "factor", "On that, for each month", "In most months none does")
 EVERY_YEAR = prior(Gamma(1, 1), "factor", "On both, for each month of the year, in studies of over a year")
-PERIL_AWAY = prior(Gamma(2, 0.7), "factor", "On falling silent for good while away", "Nothing shows it until the others are back")
+PERIL_AWAY = prior(Gamma(1.3, 3), "factor", "On falling silent for good while away", "Nothing shows it until the others are back")
+NONE_SURVIVES = prior(0.2, "share of draws", "That test the rival account, in which the fish that seem to be away were lost", "Until some are back, the data cannot tell")
 CHANGES = {
     "short rest begins": prior(Gamma(0.03, 1), "per day", "Beginning a short rest"),
     "goes out of earshot": prior(Gamma(0.001, 1), "per day", "Going out of earshot for months, while active"),
@@ -81,7 +81,7 @@ CHANGES = {
     "long rest deepens": prior(Gamma(0.002, 2), "per day", "That it becomes a rest of seasons", "Live eels and carp sit for a year"),
     "very long rest ends": prior(Gamma(1 / 200), "per day", "Ending that", "A rest that never ends is a death"),
     "temperament changes": prior(Gamma(0.005, 2), "per day", "Drawing a temperament afresh"),
-    "settles away": prior(Gamma(1 / 50), "per day", "Becoming free to come back from a seasonal absence"),
+    "settles away": prior(Gamma(1 / 30), "per day", "Passing each of three stages before it is free to come back from a seasonal absence", "So that a silence of weeks is no season away"),
     "at once": Gamma(1000),
 }
 SHARES = {
@@ -108,7 +108,7 @@ CHANGES |= {
 OBSCURED = prior(Shares((0.8, 0.2), 3), "shares", "Of carcasses that are not so obscured at first, and are")
 
 prior = _Part("Batteries")
-STATED_LIFE = prior({"programmed": (0.35, LogNormal(1.0, 0.01)), "as stated": (0.6, LogNormal(1.05, 0.15)), "far off": (0.05, LogNormal(1.0, 0.4))}, "share, and stated lives", "A batch's median life")
+STATED_LIFE = prior({"programmed": (0.35, LogNormal(1.0, 0.01)), "as stated": (0.6, LogNormal(1.05, 0.15)), "far off": (0.05, LogNormal(1.0, 0.3))}, "share, and stated lives", "A batch's median life")
 UNSTATED_LIFE = prior(LogNormal(700, 1.0), "days", "The same where none is stated")
 LIFE_SPREADS = prior((0.005, 0.02, 0.05, 0.09), "log-logistic scales", "How a batch's lives differ: the study chooses")
 EARLY_FAILURES = prior(0.02, "per life", "Stopping for no reason")
@@ -118,6 +118,7 @@ HEARD_AGAIN = prior((0.3, 0.1, 0.3, 0.7, 1.5, 3.0, 0.1), "per day", "Being heard
 SILENCE_TAIL = prior((1, 1, 1, 1, 1, 1, 0.3), "power", "A silence lasts with a chance that falls as this power of its length", "As in lake trout and canal eels")
 SILENCE_SHAPES = prior((3, 3, 3, 4, 8, 20, 40, 40, 40, 40), "gamma shapes", "Of the effects on that of each class of a silence's length, and of each habit in it", "Or the lost would teach that live fish hide for ever")
 LONG_SILENCES = prior(Gamma(0.85, 8), "factor", "On that power, for all silences of over a week", "A random walk would give a half")
+HEARD_TOGETHER = prior((1.5, 4.0, 15.0, 100.0), "gamma shapes", "How alike fortnights, and the months of the year, are in ending a silence: the study chooses", "Weather and seasons hide many tags at once")
 SILENCE_BY_TEMPERAMENT = prior(Gamma(1, 8), "factor", "On ending a silence of 4 to 32 days")
 HEARD_OUTSIDE = prior(Gamma(0.2, 1), "per day", "Being heard from beyond a gate, over the square of the days of silence")
 HEARD_IN_PREDATOR = prior(Gamma(4.5, 10), "per day", "Being heard in a predator that is still inside")
@@ -125,8 +126,8 @@ HEARD_FALSELY = prior(Gamma(2e-5, 0.7), "per day", "Being heard when silent, by 
 HEARD_RARELY = prior({"hidden": 0.003, "away": 1e-4, "back": 1.5, "leaving": 8.0}, "per day", "Being heard out of earshot, away, on the day of return, and on the way out")
 SWINGS_STEADY = prior(Shares(((0.92, 0.06, 0.02), (0.55, 0.3, 0.15)), 20), "shares", "Of a steadily heard tag's days on which its count does not go against the weather, does so slightly, and clearly. Rows: after a day when it did not, and did")
 SWINGS_FITFUL = prior(Shares(((0.65, 0.17, 0.18), (0.35, 0.25, 0.4)), 20), "shares", "The same of any other tag", "Real still tags can be as fitful as live fish, so this shows no life")
-MOVES_STEADY = prior(Shares(((0.985, 0.011, 0.003, 0.001), (0.9, 0.08, 0.017, 0.003), (0.96, 0.025, 0.01, 0.005), (0.87, 0.09, 0.03, 0.01)), (3000, 1000, 1000, 500)), "shares", "Of a dead tag's days with no apparent move, a slight, a clear and a far one. Rows: as usual, after other apparent moves, and each after a silence", "Weather, drift and far-carrying sound. Still tags on the Medes reef show a slight move on up to 4% of days")
-MOVES_FITFUL = prior(Shares(((0.96, 0.03, 0.008, 0.002), (0.87, 0.1, 0.025, 0.005), (0.93, 0.045, 0.018, 0.007), (0.84, 0.11, 0.04, 0.01)), (3000, 1000, 1000, 500)), "shares", "The same if it is heard fitfully, or hardly at all")
+MOVES_STEADY = prior(Shares(((0.985, 0.011, 0.003, 0.001), (0.9, 0.08, 0.017, 0.003), (0.96, 0.025, 0.01, 0.005), (0.87, 0.09, 0.03, 0.01), (0.87, 0.09, 0.03, 0.01)), (3000, 1000, 1000, 500, 500)), "shares", "Of a dead tag's days with no apparent move, a slight, a clear and a far one. Rows: as usual, after other apparent moves, each of those after a short silence, and after a long one", "Weather, drift and far-carrying sound. Still tags on the Medes reef show a slight move on up to 4% of days")
+MOVES_FITFUL = prior(Shares(((0.96, 0.03, 0.008, 0.002), (0.87, 0.1, 0.025, 0.005), (0.93, 0.045, 0.018, 0.007), (0.84, 0.11, 0.04, 0.01), (0.84, 0.11, 0.04, 0.01)), (3000, 1000, 1000, 500, 500)), "shares", "The same if it is heard fitfully, or hardly at all")
 MOVES_LIVE = prior((0.08, 0.25, 0.5, 0.8), "shares of days", "With a move, for each temperament that moves")
 MOVES_WEIGHT = prior(6, "days", "Their weight")
 MOVES_PREDATOR = prior(Shares((0.22, 0.13, 0.2, 0.45), 8), "shares", "Of a predator's days with each size of move")
@@ -179,7 +180,7 @@ SIGNAL_LIVE = prior(Shares(((0.93, 0.07), (0.93, 0.07), (0.6, 0.4)), (20, 20, 20
 SIGNAL_DEAD = prior(Shares(((0.1, 0.9), (0.15, 0.85), (0.08, 0.92)), 20), "shares", "The same of a dead one", "A current can rock a tag")
 
 prior = _Part("Sensors")
-STILL_SENSOR = prior(Shares(((0.65, 0.25, 0.08, 0.015, 0.005), (0.7, 0.23, 0.06, 0.008, 0.002), (0.5, 0.27, 0.15, 0.06, 0.02)), (100, 300, 100)), "shares", "Of a dead tag's days in each class of depth roughness or acceleration. Rows: at first, after a quiet day and after a lively one")
+STILL_SENSOR = prior(Shares(((0.65, 0.25, 0.08, 0.015, 0.005), (0.7, 0.23, 0.06, 0.008, 0.002), (0.5, 0.27, 0.15, 0.06, 0.02)), (100, 3000, 3000)), "shares", "Of a dead tag's days in each class of depth roughness or acceleration. Rows: at first, after a quiet day and after a lively one")
 LIVE_SENSOR = prior(Shares(((0.05, 0.1, 0.2, 0.3, 0.35), (0.25, 0.25, 0.2, 0.15, 0.15), (0.03, 0.07, 0.2, 0.3, 0.4)), 10), "shares", "The same of a live fish, active or resting")
 TRIGGERS_LIVE = prior(Shares(((0.9985, 0.001, 0.0001, 1e-5, 2e-6), (0.6, 0.05, 0.1, 0.1, 0.15), (0.8, 0.02, 0.17, 0.005, 0.005)), (20000, 1000, 20)), "shares", "Of a live fish's days on which its sensor reads ordinary, warm for a moment, like a mesotherm, triggered once, and triggered again and again. Rows: as usual, after a trigger, and after reading like a mesotherm", "A collision can change a sensor value and leave the code")
 TRIGGERS_PREDATOR = prior(Shares(((0.4, 0.01, 0.09, 0.1, 0.4), (0.03, 0.01, 0.05, 0.11, 0.8), (0.04, 0.01, 0.85, 0.03, 0.07)), 5), "shares", "The same in a predator", "Half of predators are cold-blooded, and a coating takes hours to digest")

@@ -87,11 +87,13 @@ def carried(stage: int) -> State:
 
 
 BOTH = (False, True)
-NEWLY_AWAY, AWAY = (State(Kind.AWAY, stage=stage) for stage in range(2))
-"""A fish can come back only from the second, so that an absence lasts for weeks at least."""
+*GOING_AWAY, AWAY = (State(Kind.AWAY, stage=stage) for stage in range(4))
+"""A fish can come back only from the last, so that an absence lasts for months."""
 BACK_IN_EARSHOT, BACK = (State(Kind.BACK, stage=stage) for stage in range(2))
 SETTING_OUT, LEAVING, GLIMPSED = map(State, (Kind.SETTING_OUT, Kind.LEAVING, Kind.GLIMPSED))
 SILENT, FLAT, CAUGHT, REPORTED = map(State, (Kind.SILENT, Kind.FLAT, Kind.CAUGHT, Kind.REPORTED))
+CARRIED_OUT = State(Kind.OUTSIDE)
+"""Beyond a gate, in a predator."""
 KNOWN_PREDATOR = State(Kind.CARRIED)
 """A reference tag, which its predator never drops."""
 LYING = tuple(dead(earshot, False, obscured) for obscured in BOTH for earshot in EARSHOTS)
@@ -101,7 +103,7 @@ STATES = (
     *(resting(SHORT, STEADY, own) for own in MOBILE),
     *(resting(MEDIUM, earshot, own) for own in MOBILE for earshot in EARSHOTS),
     *(resting(length, earshot) for length in (LONG, VERY_LONG) for earshot in EARSHOTS),
-    NEWLY_AWAY,
+    *GOING_AWAY,
     AWAY,
     BACK_IN_EARSHOT,
     BACK,
@@ -109,6 +111,7 @@ STATES = (
     LEAVING,
     GLIMPSED,
     *map(outside, TRIPS),
+    CARRIED_OUT,
     *map(carried, [0, *GUT_STAGES]),
     KNOWN_PREDATOR,
     *LYING,
@@ -167,7 +170,7 @@ class Route(NamedTuple):
 
 
 PRESENT = tuple(state for state in STATES if state.kind in (Kind.ACTIVE, Kind.RESTING))
-ABSENT = ((NEWLY_AWAY,), (AWAY,))
+ABSENT = (tuple(GOING_AWAY), (AWAY,))
 GROUPS = (PRESENT, *ABSENT, LYING, *((dead(earshot),) for earshot in EARSHOTS))
 """States that are open to the same events. No event befalls any other."""
 ROUTES = (
@@ -183,7 +186,7 @@ ROUTES = (
     *(Route(Event.FLAT, sources, SILENT if sources[0].kind == Kind.DEAD else FLAT) for sources in GROUPS),
     *(Route(Event.LOST_AWAY, sources, SILENT) for sources in ABSENT),
     *(Route(Event.DIES, sources, SILENT) for sources in ABSENT),
-    Route(Event.GOES_AWAY, PRESENT, NEWLY_AWAY),
+    Route(Event.GOES_AWAY, PRESENT, GOING_AWAY[0]),
     Route(Event.COMES_BACK, (AWAY,), BACK_IN_EARSHOT),
     *(Route(Event.FIXED, (dead(state.earshot),), state) for state in LYING),
 )

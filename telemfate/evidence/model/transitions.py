@@ -10,7 +10,7 @@ from telemfate.evidence.model import priors
 from telemfate.evidence.model import states as s
 from telemfate.evidence.model.batteries import Batteries
 from telemfate.evidence.model.graph import CHANGES, GRAPH, IS_OPEN, ROUTES, Change, Path
-from telemfate.evidence.model.hazards import causes
+from telemfate.evidence.model.hazards import Cause, causes
 from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, Table, share_before
 from telemfate.evidence.model.priors import Gamma
 from telemfate.evidence.model.states import NUMBER, STATES, Event, Kind
@@ -46,6 +46,7 @@ class Values(NamedTuple):
     forks: dict[Event, np.ndarray]
     changes: Effects
     batteries: np.ndarray
+    absence_is_fatal: bool = False
 
 
 def _branch(route: s.Route) -> int:
@@ -75,6 +76,31 @@ def _change_rates(gut_days: float) -> tuple[Rates, list[str]]:
         "restlessness": Factor(resting, *priors.RESTLESSNESS),
     }
     return Rates(factors), list(rates)
+
+
+class _Tally:
+    """A path's events, and the share of each step that passed before one."""
+
+    def __init__(self, hazard: np.ndarray, path: Path, rng: np.random.Generator) -> None:
+        self.before, self.struck = path.before, np.flatnonzero(path.route >= 0)
+        self.event, self.spared = ROUTE_EVENT[path.route[self.struck]], np.ones(len(path.route))
+        total = (hazard[:, self.struck] * IS_OPEN[:, path.before[self.struck]]).sum(axis=0)
+        self.spared[self.struck] = share_before(total, rng)
+        self._exposed: dict[bytes, np.ndarray] = {}
+
+    def exposure_to(self, event: Event) -> np.ndarray:
+        key = IS_OPEN[event].tobytes()
+        if key not in self._exposed:
+            self._exposed[key] = IS_OPEN[event][self.before] * self.spared
+        return self._exposed[key]
+
+    def by_cell(self, cause: Cause) -> tuple[np.ndarray, np.ndarray]:
+        """Its events, and the exposure to it."""
+        events, exposure = np.zeros((2, cause.cell_count))
+        for term, cell in zip(cause.terms, cause.cells):
+            events += np.bincount(cell[self.struck[self.event == term.event]], minlength=cause.cell_count)
+            exposure += np.bincount(cell, self.exposure_to(term.event) * term.scale, cause.cell_count)
+        return events, exposure
 
 
 class Transitions:
@@ -115,6 +141,8 @@ class Transitions:
             for term, cell in zip(cause.terms, cause.cells):
                 np.multiply(rate[cell], term.scale, out=hazard[term.event])
         hazard[Event.FLAT], hazard[Event.FIXED] = self.batteries.hazard(values.batteries), self._just_fixed
+        if values.absence_is_fatal:
+            hazard[Event.LOST_AWAY] = CERTAIN
         return hazard
 
     def trip_shares(self, values: Values) -> np.ndarray:
@@ -137,31 +165,24 @@ class Transitions:
         return 1 - any_change, np.ascontiguousarray(any_change[:, SOURCE]) * (rate / total[SOURCE])
 
     def draw(self, values: Values, hazard: np.ndarray, path: Path, rng: np.random.Generator) -> Values:
-        struck = np.flatnonzero(path.route >= 0)
-        event, spared = ROUTE_EVENT[path.route[struck]], np.ones(len(self.steps))
-        spared[struck] = share_before((hazard[:, struck] * IS_OPEN[:, path.before[struck]]).sum(axis=0), rng)
-        exposed: dict[bytes, np.ndarray] = {}
-
-        def exposure_to(event: Event) -> np.ndarray:
-            is_open = IS_OPEN[event]
-            if is_open.tobytes() not in exposed:
-                exposed[is_open.tobytes()] = is_open[path.before] * spared
-            return exposed[is_open.tobytes()]
-
-        effects = {}
-        for name, cause in self.causes.items():
-            events, exposure = np.zeros((2, cause.cell_count))
-            for term, cell in zip(cause.terms, cause.cells):
-                events += np.bincount(cell[struck[event == term.event]], minlength=cause.cell_count)
-                exposure += np.bincount(cell, exposure_to(term.event) * term.scale, cause.cell_count)
-            effects[name] = cause.rates.draw(values.causes[name], events, exposure, rng)
-
-        branch, forks = BRANCH[path.route[struck]], {}
+        tally = _Tally(hazard, path, rng)
+        effects = {
+            name: cause.rates.draw(values.causes[name], *tally.by_cell(cause), rng)
+            for name, cause in self.causes.items()
+        }
+        branch, forks = BRANCH[path.route[tally.struck]], {}
         for one, table in self.forks.items():
-            forks[one] = table.draw(np.bincount(branch[(event == one) & (branch >= 0)], minlength=table.mean.size), rng)
+            taken = branch[(tally.event == one) & (branch >= 0)]
+            forks[one] = table.draw(np.bincount(taken, minlength=table.mean.size), rng)
         changes = self._draw_changes(values, path, rng)
-        curves = self._draw_batteries(values, hazard, path, exposure_to(Event.FLAT), rng)
+        curves = self._draw_batteries(values, hazard, path, tally.exposure_to(Event.FLAT), rng)
         return Values(effects, forks, changes, curves)
+
+    def log_occam(self, values: Values, hazard: np.ndarray, path: Path, rng: np.random.Generator) -> float:
+        """Of all the hazards, the batteries' among them: see `Rates.log_occam`."""
+        tally = _Tally(hazard, path, rng)
+        prices = [one.rates.log_occam(values.causes[name], *tally.by_cell(one)) for name, one in self.causes.items()]
+        return sum(prices) + self.batteries.log_prior(values.batteries)
 
     def _draw_changes(self, values: Values, path: Path, rng: np.random.Generator) -> Effects:
         days = self.steps.days * (path.route < 0).astype(float)

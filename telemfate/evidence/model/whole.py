@@ -96,6 +96,17 @@ class Model:
         forward_backward(GRAPH, chances, self.observed, luck, tuple(path), endings, so_far, SORTS, work, logs)
         return Sweep(parameters, float(logs.sum()), chances.hazard, path, endings, so_far)
 
+    def log_occam(self, sweep: Sweep, rng: np.random.Generator) -> float:
+        return self.transitions.log_occam(sweep.parameters.transitions, sweep.hazard, sweep.path, rng)
+
+    def rival(self, sweep: Sweep, rng: np.random.Generator) -> Sweep:
+        """A Metropolis step to the account in which going away is being lost. Fish that came back refute it."""
+        if not s.of_kind(Kind.AWAY)[sweep.path.state[self.steps.final]].any():
+            return sweep
+        fatal = sweep.parameters.transitions._replace(absence_is_fatal=True)
+        other = self.sweep(sweep.parameters._replace(transitions=fatal), rng, exact=True)
+        return other if other.log_likelihood - sweep.log_likelihood > -rng.exponential() else sweep
+
     def draw(self, sweep: Sweep, rng: np.random.Generator) -> Parameters:
         """From their posterior, given the sweep's path."""
         values, path = sweep.parameters, sweep.path

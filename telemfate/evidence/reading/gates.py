@@ -40,7 +40,7 @@ def visit_columns(grid: Grid, observed: Observed) -> dict[str, np.ndarray]:
     }
     visit = np.where(np.isin(ends, (gates.CAME_TO_GATE, gates.ONLY_AT_GATE)), visit, -1)
     pings = {"lone_ping": grid.lone_ping_days, "ping_beyond": grid.lone_ping_days_beyond}
-    columns = {name: np.where(grid.marked(grid.heard_days), UNSEEN, grid.marked(days)) for name, days in pings.items()}
+    columns = {name: np.where(ends > gates.INSIDE, UNSEEN, grid.marked(days)) for name, days in pings.items()}
     return columns | {"day_ends": ends} | {name: np.append(look, UNSEEN)[visit] for name, look in looks.items()}
 
 

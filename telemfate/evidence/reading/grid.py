@@ -114,7 +114,7 @@ def cut_steps(observed: Observed) -> Grid:
     report_days = keys.on(reported, report_day)
 
     heard = np.union1d(keys.on(scene.days["fish"], scene.days["day"]), keys.at(hours["fish"], hours["time"]))
-    lone, beyond = (np.setdiff1d(_lone_pings(keys, at), heard) for at in (scene.role == GATE, scene.role == OUTSIDE))
+    lone, beyond = (_lone_pings(keys, at) for at in (scene.role == GATE, scene.role == OUTSIDE))
     by_themselves = np.concatenate([heard, lone, beyond, report_days])
     found = scene.signs.found
     cuts = np.concatenate(

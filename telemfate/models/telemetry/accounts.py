@@ -25,6 +25,8 @@ from telemfate.models.telemetry import evidence as kernel
 from telemfate.models.telemetry import histories as codes
 from telemfate.models.telemetry.histories import Histories
 
+PRIOR_EVENTS = 0.5
+"""What the prior of a hazard of the fates is worth. Without it, a faint chance of a rare ending rivals a sure one."""
 NO_EVENTS, LEAST_CHANCE = 1e-9, 1e-12
 IMPUTING = 6000
 """Keeps those random numbers apart from the sampler's."""
@@ -44,13 +46,13 @@ def endings(h: Histories) -> tuple[np.ndarray, np.ndarray]:
 def judged_under(h: Histories, days: np.ndarray) -> Histories:
     """With level hazards, for periods of so many days, that give the events which the fates expect.
 
-    The likelihood of constant rates then peaks at those events, whatever prior the fates' own hazards had.
+    The likelihood of constant rates then peaks close to those events.
     """
     if not len(h.codes):
         return h
     hazards = pd.DataFrame(dict.fromkeys([codes.DEAD, codes.EMIGRATED, codes.HARVESTED, codes.UNDETECTED], days))
     ending, exposure = endings(h)[0], h.weight @ h.exposure()
-    events = pd.Series({code: h.weight[ending == code].sum() + NO_EVENTS for code in hazards})
+    events = pd.Series({code: h.weight[ending == code].sum() + PRIOR_EVENTS for code in hazards})
     return replace(h, judged_under=hazards * events / (exposure @ hazards + NO_EVENTS))
 
 

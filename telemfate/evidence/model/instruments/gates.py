@@ -35,6 +35,11 @@ def _side(state: State) -> str:
     return {BACK: "back", carried(0): "passing predator"}.get(state) or named.get(state.kind, "inside")
 
 
+def _clear_of_gates(steps: Steps) -> np.ndarray:
+    """Days on which the tag was heard inside count too, since they show how often a lone ping means nothing."""
+    return (steps["heard"] == 0) | (steps["day_ends"] == INSIDE)
+
+
 def _has_visit(steps: Steps) -> np.ndarray:
     return np.isin(steps["day_ends"], (CAME_TO_GATE, ONLY_AT_GATE))
 
@@ -76,12 +81,12 @@ LONE_PING = Channel(
     "lone_ping",
     {"other": priors.LONE_PINGS, "glimpsed": Shares((0, 1))},
     lambda state: "glimpsed" if state.kind == Kind.GLIMPSED else "other",
-    lambda steps: steps["heard"] == 0,
+    _clear_of_gates,
     lambda steps: 1 * lately(steps, (steps["lone_ping"] == 1) | (steps["day_ends"] > INSIDE)),
 )
 PING_BEYOND = Channel(
     "ping_beyond",
     priors.PINGS_BEYOND,
     lambda state: "outside" if state.kind in (Kind.OUTSIDE, Kind.GLIMPSED) else "other",
-    lambda steps: steps["heard"] == 0,
+    _clear_of_gates,
 )

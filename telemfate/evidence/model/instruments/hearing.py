@@ -7,6 +7,8 @@ The rate falls as a silence grows, and depends on how often this tag has been he
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from telemfate.evidence.model import priors
@@ -27,6 +29,7 @@ HABIT_EDGES, HABIT_HEARINGS = (0.1, 0.3, 0.6, 0.9), 12
 """A tag's habit is the class of the share of days on which it was heard, over its last so many hearings."""
 NEVER_HEARD, STATION_OUT = 0, len(HABIT_EDGES) + 2
 HABITS = STATION_OUT + 1
+FORTNIGHT_DAYS, YEAR_DAYS = 14, 365.25
 LISTENING_LEVELS = 10
 NO_GATE = 1e-4
 """Of the listening beyond a gate, where there is none."""
@@ -113,41 +116,72 @@ def listened_days(steps: Steps, chosen: np.ndarray) -> np.ndarray:
     return days * steps.days[chosen] / LISTENING_LEVELS
 
 
+def _fortnight(steps: Steps, contexts: np.ndarray) -> np.ndarray:
+    """Of each step in a silence, or -1."""
+    return np.where(contexts % len(SILENCE_DAYS) > 0, steps.middle // FORTNIGHT_DAYS, -1).astype(int)
+
+
+def _by_date(steps: Steps) -> Rates:
+    """A cell for each fortnight."""
+    fortnight = np.arange((steps.day + steps.days).max() // FORTNIGHT_DAYS + 1)
+    levels = {"fortnight": fortnight}
+    if len(fortnight) * FORTNIGHT_DAYS > YEAR_DAYS:
+        levels["month"] = ((fortnight + 0.5) * FORTNIGHT_DAYS % YEAR_DAYS * 12 / YEAR_DAYS).astype(int)
+    return Rates({name: Factor(level, shapes=priors.HEARD_TOGETHER) for name, level in levels.items()})
+
+
+class Values(NamedTuple):
+    usual: Effects
+    dated: Effects
+
+
 class Hearing:
     name = "heard"
 
     def __init__(self, steps: Steps) -> None:
         self.seen = seen = np.flatnonzero(steps["heard"] != UNSEEN)
-        contexts = context(steps)[seen]
+        contexts, self.by_date = context(steps), _by_date(steps)
+        contexts, fortnight = contexts[seen], _fortnight(steps, contexts)[seen]
         levels = (np.ceil(steps[name][seen] * LISTENING_LEVELS) for name in ("listening", "listening_here"))
-        self._seen_rows, example = distinct(contexts, steps["heard"][seen], steps.days[seen], *levels)
+        self._seen_rows, example = distinct(contexts, fortnight, steps["heard"][seen], steps.days[seen], *levels)
         self.rows = np.full(len(steps), -1)
         self.rows[seen] = self._seen_rows
         self._heard, self._days = steps["heard"][seen[example]] == 1, listened_days(steps, seen[example])
         self._cell = np.arange(len(CLASSES))[:, None] * CONTEXTS + contexts[example]
+        self._fortnight = np.where(np.arange(len(CLASSES))[:, None] <= STILL, fortnight[example], -1)
 
-    def start(self, lean: Lean) -> Effects:
-        return RATES.usual()
+    def start(self, lean: Lean) -> Values:
+        return Values(RATES.usual(), self.by_date.usual())
 
-    def emission(self, values: Effects) -> np.ndarray:
-        expected = RATES.of(values)[self._cell] * self._days
+    def _dated(self, values: Values, fortnight: np.ndarray) -> np.ndarray:
+        return np.append(self.by_date.of(values.dated), 1)[fortnight]
+
+    def emission(self, values: Values) -> np.ndarray:
+        expected = RATES.of(values.usual)[self._cell] * self._dated(values, self._fortnight) * self._days
         return np.where(self._heard, -np.expm1(-expected), np.exp(-expected))[CLASS_OF].T
 
-    def draw(self, values: Effects, state: np.ndarray, rng: np.random.Generator) -> Effects:
-        rate, cell, days = RATES.of(values), self._cell.ravel(), self._days.ravel()
-        counts = np.bincount((CLASS_OF * len(self._heard))[state[self.seen]] + self._seen_rows, minlength=len(cell))
-        is_heard = np.tile(self._heard, len(CLASSES))
-        heard = np.repeat(np.arange(len(cell)), counts * is_heard)
-        waited = days[heard] * share_before(rate[cell[heard]] * days[heard], rng)
-        exposure = np.bincount(cell, counts * days * ~is_heard, len(rate)) + np.bincount(cell[heard], waited, len(rate))
-        return RATES.draw(values, np.bincount(cell, counts * is_heard, len(rate)), exposure, rng)
+    def draw(self, values: Values, state: np.ndarray, rng: np.random.Generator) -> Values:
+        counts = np.bincount((CLASS_OF * len(self._heard))[state[self.seen]] + self._seen_rows)
+        used = np.flatnonzero(counts)
+        cell, fortnight, days = (one.ravel()[used] for one in (self._cell, self._fortnight, self._days))
+        events, rate = counts[used] * self._heard[used % len(self._heard)], RATES.of(values.usual)
+        dated, heard = self._dated(values, fortnight), np.repeat(np.arange(len(used)), events)
+        waited = np.bincount(heard, share_before((rate[cell] * dated * days)[heard], rng), len(used))
+        exposure = days * (counts[used] - events + waited)
 
-    def simulate(self, values: Effects, steps: Steps, state: np.ndarray, rng: np.random.Generator) -> Steps:
-        rate, own, every = RATES.of(values), CLASS_OF[state], np.arange(len(steps))
+        usual = RATES.draw(values.usual, *(np.bincount(cell, one, len(rate)) for one in (events, exposure * dated)), rng)
+        size, due = len(values.dated["fortnight"]) + 1, exposure * RATES.of(usual)[cell]
+        by_date = (np.bincount(fortnight + 1, one, size)[1:] for one in (events, due))
+        return Values(usual, self.by_date.draw(values.dated, next(by_date), next(by_date), rng))
+
+    def simulate(self, values: Values, steps: Steps, state: np.ndarray, rng: np.random.Generator) -> Steps:
+        rate, own, every = RATES.of(values.usual), CLASS_OF[state], np.arange(len(steps))
         needed, is_listening = rng.exponential(size=len(steps)), steps["listening"] > 0
         days = listened_days(steps, every)[own, every]
 
         def outcomes(steps: Steps) -> np.ndarray:
-            return np.where(is_listening, rate[own * CONTEXTS + context(steps)] * days > needed, UNSEEN)
+            contexts = context(steps)
+            dated = self._dated(values, np.where(own <= STILL, _fortnight(steps, contexts), -1))
+            return np.where(is_listening, rate[own * CONTEXTS + contexts] * dated * days > needed, UNSEEN)
 
         return settled(steps, self.name, outcomes)

@@ -6,6 +6,7 @@ import numpy as np
 
 from telemfate.evidence.model import priors
 from telemfate.evidence.model.instruments.base import Channel, on_days_heard
+from telemfate.evidence.model.instruments.hearing import silence_days
 from telemfate.evidence.model.parameters import Shares
 from telemfate.evidence.model.states import MOBILE, STEADY, Kind, State
 from telemfate.evidence.model.steps import UNSEEN, Steps
@@ -15,6 +16,8 @@ SWING_EDGES = (2, 3)
 NO_MOVE, SLIGHT, CLEAR, FAR = range(4)
 RECENT_HEARINGS = 5
 """Apparent moves come in runs, of live and still tags alike. One within so many days heard sets the context."""
+LONG_SILENCE_DAYS, AFTER_LONG_SILENCE = 8, 4
+"""A fish is often somewhere else after so long, so that is a context of its own."""
 RUN_ODDS = 4
 """Before a study speaks, a fish that has lately moved has this many times the odds of moving."""
 
@@ -44,7 +47,7 @@ def _move_context(steps: Steps) -> np.ndarray:
     move = steps["move"]
     lately = (steps.latest(move > NO_MOVE) >= 0) & (steps.sum_since(move != UNSEEN, move > NO_MOVE) < RECENT_HEARINGS)
     after_silence = np.roll(steps["heard"], 1) != 1
-    return lately + 2 * after_silence
+    return np.where(silence_days(steps) >= LONG_SILENCE_DAYS, AFTER_LONG_SILENCE, lately + 2 * after_silence)
 
 
 def _move_class(state: State) -> str:
@@ -55,7 +58,7 @@ def _move_class(state: State) -> str:
 
 
 def _moving(share: float) -> Shares:
-    odds = share / (1 - share) * np.array([1, RUN_ODDS, 1, RUN_ODDS]) / np.sqrt(RUN_ODDS)
+    odds = share / (1 - share) * np.array([1, RUN_ODDS, 1, RUN_ODDS, RUN_ODDS]) / np.sqrt(RUN_ODDS)
     return Shares(np.column_stack([np.full(len(odds), FAR), odds, odds, odds]), priors.MOVES_WEIGHT)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from telemfate.evidence.model import priors
 from telemfate.evidence.model.instruments.base import Channel
 from telemfate.evidence.model.parameters import Shares
-from telemfate.evidence.model.states import Kind, State
+from telemfate.evidence.model.states import CARRIED_OUT, Kind, State
 
 NONE, KEPT, RELEASED, FOUND_DEAD = range(4)
 
@@ -15,6 +15,8 @@ NONE, KEPT, RELEASED, FOUND_DEAD = range(4)
 def _class_of(state: State) -> str:
     if state.is_alive_inside or state.kind in (Kind.LEAVING, Kind.FLAT):
         return "alive"
+    if state == CARRIED_OUT:
+        return "dead"
     named = {Kind.REPORTED: "kept", Kind.OUTSIDE: "outside", Kind.DEAD: "dead", Kind.SILENT: "dead"}
     return named.get(state.kind, "other")
 

@@ -24,9 +24,11 @@ def _liveliness(name: str) -> Channel:
         return np.where(before == UNSEEN, 0, 1 + (before > QUIET))
 
     def class_of(state: State) -> str:
-        return {Kind.DEAD: "dead", Kind.RESTING: "resting", Kind.CARRIED: "predator"}.get(state.kind, "active")
+        named = {Kind.DEAD: "dead", Kind.RESTING: "resting", Kind.CARRIED: "predator"}
+        return named.get(state.kind, "sedentary" if state.keeps_still else "active")
 
-    tables = dict.fromkeys(["active", "resting", "predator"], priors.LIVE_SENSOR) | {"dead": priors.STILL_SENSOR}
+    live = ("active", "sedentary", "resting", "predator")
+    tables = dict.fromkeys(live, priors.LIVE_SENSOR) | {"dead": priors.STILL_SENSOR}
     return Channel(name, tables, class_of, lambda steps: on_days_heard(steps) & has(steps, name), context)
 
 
