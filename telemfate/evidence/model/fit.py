@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from telemfate.evidence.model import priors
-from telemfate.evidence.model.parameters import Lean
+from telemfate.evidence.model.parameters import Lean, carried_over
 from telemfate.evidence.model.states import ENDINGS
 from telemfate.evidence.model.whole import SORT_COUNT, Model, Parameters, Sweep
 from telemfate.progress import Advance
@@ -23,8 +23,10 @@ The margin is about the spread of the log-likelihood within one posterior of a f
 """
 STREAM = 5000
 """Keeps these random numbers apart from those of the rates."""
-FULL_EFFORT_STEPS, LEAST_EFFORT = 30_000, 0.35
-"""A study of more steps gets fewer sweeps, down to this share. Its parameters are less in doubt."""
+CLIMBING_STEPS = 22_000
+"""A study of more steps climbs on a sample of its fish that has about so many."""
+FULL_EFFORT_STEPS, FEWEST_DRAWS, FEWEST_SETTLING = 25_000, 6, 2
+"""A study of more steps gets fewer draws from each chain, down to these. Its parameters are less in doubt."""
 
 
 class Effort(NamedTuple):
@@ -37,10 +39,10 @@ class Effort(NamedTuple):
 
     @classmethod
     def for_size(cls, steps: int) -> Effort:
-        usual, share = cls(), min(max(FULL_EFFORT_STEPS / steps, LEAST_EFFORT), 1)
-        sampling = round(share * usual.draws * usual.thin)
+        usual, share = cls(), min(FULL_EFFORT_STEPS / steps, 1)
+        sampling = max(round(share * usual.draws * usual.thin), FEWEST_DRAWS)
         thin = usual.thin if sampling > usual.draws else 1
-        return cls(round(share * usual.climbing), round(share * usual.settling), sampling // thin, thin)
+        return cls(usual.climbing, max(round(share * usual.settling), FEWEST_SETTLING), sampling // thin, thin)
 
 
 class Start(NamedTuple):
@@ -135,6 +137,15 @@ class Chain:
         sums.draws.append(Draw(self.number, sweep.parameters, sweep.log_likelihood, endings, state))
 
 
+def _sample_of_fish(model: Model) -> Model:
+    """Evenly spaced by name, with every reference tag."""
+    steps = model.steps
+    if len(steps) <= CLIMBING_STEPS:
+        return model
+    taken = np.floor(np.arange(-1, steps.fish_count) * CLIMBING_STEPS / len(steps))
+    return Model(steps.of_fish((np.diff(taken) > 0) | steps["is_reference"][steps.final]), model.gut_days)
+
+
 def fit(
     model: Model,
     stretches: np.ndarray,
@@ -147,7 +158,8 @@ def fit(
     Starts that reach about the same likelihood are mixed.
     """
     effort = effort or Effort.for_size(len(model.steps))
-    chains = [Chain(model, number, seed, effort) for number in range(len(LEANS))]
+    climbed_on = _sample_of_fish(model)
+    chains = [Chain(climbed_on, number, seed, effort) for number in range(len(LEANS))]
     starts = list(in_threads(Chain.climb, chains))
     advance()
     least = max(one.score for one in starts) - RIVAL_MARGIN - RIVAL_SDS * np.median([one.spread for one in starts])
@@ -155,6 +167,9 @@ def fit(
     kept = [chain for chain, start in zip(chains, starts) if start.kept]
     for number, chain in enumerate(chain for chain in chains if chain not in kept):
         chain.parameters = kept[number % len(kept)].parameters
+
+    for chain in chains:
+        chain.model, chain.parameters = model, carried_over(chain.parameters, model.start(LEANS[chain.number]))
 
     sums = in_threads(lambda chain: chain.sample(stretches), chains)
     total = next(sums)

@@ -129,6 +129,17 @@ def share_before(hazard: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return -np.log1p(rng.random(len(hazard)) * np.expm1(-hazard)) / hazard
 
 
+def carried_over(fitted: Any, usual: Any) -> Any:
+    """Parameters for a model that may have more levels, as of weeks, than the one fitted. Those are as usual."""
+    if isinstance(usual, dict):
+        return {name: carried_over(fitted[name], one) if name in fitted else one for name, one in usual.items()}
+    if isinstance(usual, tuple):
+        return type(usual)(*map(carried_over, fitted, usual))
+    if np.ndim(usual) == 1:
+        return np.append(fitted[: len(usual)], usual[len(fitted) :])
+    return fitted
+
+
 def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For columns of whole numbers: the number of each row among the distinct rows, and an example of each."""
     key = np.zeros(len(columns[0]), np.int64)

@@ -133,7 +133,7 @@ MOVES_WEIGHT = prior(6, "days", "Their weight")
 MOVES_PREDATOR = prior(Shares((0.22, 0.13, 0.2, 0.45), 8), "shares", "Of a predator's days with each size of move")
 
 prior = _Part("Gates")
-MISSED = prior(Gamma(0.03, 3), "ratio", "Of fish that leave for good by a working gate unheard, to those that it hears go out")
+MISSED = prior(Gamma(0.05, 1.2), "ratio", "Of fish that leave for good by a working gate unheard, to those that it hears go out")
 GLIMPSED = prior(Gamma(0.1, 0.5), "ratio", "The same of those that leave one ping", "A turbine or an antenna gives no more")
 DEPARTURES = prior(Shares((0.9, 0.1), 30), "shares", "Of fish that reach the gate on the day they set out, and later")
 LINGERERS = prior(Gamma(2, 1), "factor", "On leaving, for a fish lately heard at a gate")

@@ -8,7 +8,7 @@ import numpy as np
 
 from telemfate.evidence.model.graph import GRAPH, IS_OPEN
 from telemfate.evidence.model.instruments import reports, searches
-from telemfate.evidence.model.parameters import Lean
+from telemfate.evidence.model.parameters import Lean, carried_over
 from telemfate.evidence.model.states import ALIVE_STATES, ENDINGS, STATES
 from telemfate.evidence.model.steps import UNSEEN, Steps
 from telemfate.evidence.model.transitions import ROUTE_EVENT, SOURCE, Transitions, Values
@@ -49,7 +49,8 @@ def simulate(model: Model, parameters: Parameters, seed: int) -> Simulated:
     while True:
         rng, earlier = np.random.default_rng(seed), state
         transitions = Transitions(steps, model.gut_days)
-        state, event = _walk(transitions, _to_the_last_day(parameters.transitions, transitions), rng)
+        values = carried_over(parameters.transitions, transitions.start(Lean(True, True)))
+        state, event = _walk(transitions, values, rng)
         if earlier is not None and np.array_equal(state, earlier):
             break
         steps = design
@@ -61,16 +62,6 @@ def simulate(model: Model, parameters: Parameters, seed: int) -> Simulated:
                 steps = steps.changed(fixed=(steps[name] == 1) & model.steps["fixed"].any())
     kept = steps.latest(np.isin(steps["report"], (reports.KEPT, reports.FOUND_DEAD))) < 0
     return Simulated(steps.only(kept), state[kept], event[kept])
-
-
-def _to_the_last_day(values: Values, transitions: Transitions) -> Values:
-    """A long last step may have had no effect for its last weeks. They get their prior mean."""
-    causes = transitions.start(Lean(True, True)).causes
-    for cause, effects in causes.items():
-        for name, effect in effects.items():
-            fitted = values.causes[cause][name][: len(effect)]
-            effect[: len(fitted)] = fitted
-    return values._replace(causes=causes)
 
 
 def _walk(transitions: Transitions, values: Values, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -39,6 +39,11 @@ class Steps:
         offsets = np.append(0, np.cumsum(kept))[self.offsets]
         return Steps(offsets, self.day[kept], self.days[kept], {name: one[kept] for name, one in self.columns.items()})
 
+    def of_fish(self, chosen: np.ndarray) -> Steps:
+        """Those of the fish that are marked."""
+        kept = self.only(chosen[self.fish])
+        return replace(kept, offsets=np.append(0, kept.offsets[1:][chosen]))
+
     @property
     def fish_count(self) -> int:
         return len(self.offsets) - 1
