@@ -39,11 +39,8 @@ def _changes() -> list[Change]:
             changes.append(Change(s.resting(s.VERY_LONG, earshot), active, "very long rest ends", f"as {own}"))
     changes += [Change(s.resting(s.LONG, one), s.resting(s.VERY_LONG, one), "long rest deepens") for one in s.EARSHOTS]
     for earshot, new in permutations(s.EARSHOTS, 2):
-        changes.append(
-            Change(
-                s.active(s.SEDENTARY, earshot), s.active(s.SEDENTARY, new), "fades" if new > earshot else "uncovered"
-            )
-        )
+        source, target = s.active(s.SEDENTARY, earshot), s.active(s.SEDENTARY, new)
+        changes.append(Change(source, target, "fades" if new > earshot else "uncovered", "hides" * (new == s.HIDDEN)))
     for own in s.MOBILE:
         changes.append(Change(s.active(own), s.active(own, s.HIDDEN), "goes out of earshot"))
         changes.append(Change(s.active(own, s.HIDDEN), s.active(own), "comes into earshot"))

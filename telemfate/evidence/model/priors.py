@@ -63,7 +63,7 @@ prior = _Part("Live fish")
 RESTLESSNESS = prior(Gamma(1, 2), "factor", "On beginning each length of rest, for each temperament")
 RELEASED_HIDDEN = prior(Gamma(0.03, 0.5), "ratio", "Of moving fish released out of earshot to those within it")
 GOES_AWAY = prior(Gamma(0.001, 0.5), "per day", "Going out of earshot for a season")
-GOES_TOGETHER = prior(Gamma(1, 0.05), "factor", "On that, for each fortnight", "Fish go together or not at all")
+GOES_TOGETHER = prior((0.003, 0.1), "gamma shapes", "How alike fortnights are in that: the study chooses", "Fish go together or not at all")
 COMES_BACK = prior(Gamma(0.02, 4), "per day", "Coming back from there")
 COMES_TOGETHER = prior(Gamma(1, 0.3), "factor", "On that, for each month", "In most months none does")
 EVERY_YEAR = prior(Gamma(1, 1), "factor", "On both, for each month of the year, in studies of over a year")
@@ -88,6 +88,7 @@ SHARES = {
     "heard steadily": prior(Gamma(0.6, 2), "factor", "On beginning a rest in which it is heard steadily"),
     "heard fitfully": prior(Gamma(0.5, 2), "factor", "Or fitfully"),
     "out of earshot": prior(Gamma(0.3, 1), "factor", "Or hardly at all"),
+    "hides": prior(Gamma(0.25, 2), "factor", "On a dead tag's rate of passing out of earshot, for a sedentary fish", "It does not sink into the mud"),
     "as 0, steady": prior(Gamma(0.035, 0.5), "share", "Of fish that are too sedentary to be seen to move, and heard steadily"),
     "as 0": prior(Gamma(0.035, 0.5), "share", "The same, but heard fitfully or hardly at all"),
     **dict.fromkeys(["as 1", "as 2", "as 3", "as 4"], prior(Gamma(0.23, 3), "share", "Of fish in each of four temperaments that move ever more")),
@@ -97,7 +98,7 @@ SHARES = {
 prior = _Part("Dead tags")
 CHANGES |= {
     "buried": prior(Gamma(0.001, 1), "per day", "Being buried or carried off", "A fifth of dead Tanana burbot were lost within two years"),
-    "fades": prior(Gamma(0.002, 1), "per day", "Passing out of earshot"),
+    "fades": prior(Gamma(0.0015, 2), "per day", "Passing out of earshot"),
     "uncovered": prior(Gamma(0.001, 1), "per day", "Coming into it"),
 }
 

@@ -46,7 +46,8 @@ class Values(NamedTuple):
     forks: dict[Event, np.ndarray]
     changes: Effects
     batteries: np.ndarray
-    absence_is_fatal: bool = False
+    fatal_from_day: float = np.inf
+    """In the rival account, no fish survives an absence that follows a sign on this day or later."""
 
 
 def _branch(route: s.Route) -> int:
@@ -110,6 +111,8 @@ class Transitions:
         self.forks = {one: Table([FORKS[one]]) for one in FORKS}
         self.lengths, self.length = np.unique(steps.days, return_inverse=True)
         self.starts_in = steps["starts_in"][steps.offsets[:-1]]
+        has_sign = (steps["heard"] == 1) | (steps["found"] == 1)
+        self.last_sign_day = steps.day[np.maximum(steps.latest(has_sign), steps.first)]
         self._just_fixed = CERTAIN * (np.roll(steps["fixed"], 1) & (steps.first != np.arange(len(steps))))
 
     def start(self, lean: Lean) -> Values:
@@ -141,8 +144,7 @@ class Transitions:
             for term, cell in zip(cause.terms, cause.cells):
                 np.multiply(rate[cell], term.scale, out=hazard[term.event])
         hazard[Event.FLAT], hazard[Event.FIXED] = self.batteries.hazard(values.batteries), self._just_fixed
-        if values.absence_is_fatal:
-            hazard[Event.LOST_AWAY] = CERTAIN
+        hazard[Event.LOST_AWAY, self.last_sign_day >= values.fatal_from_day] = CERTAIN
         return hazard
 
     def trip_shares(self, values: Values) -> np.ndarray:

@@ -34,6 +34,8 @@ CHANNELS = (
     reports.REPORT,
 )
 """Each may depend on the outcomes of those before it."""
+FIRST_TO_GO = 0.1
+"""A season begins when this share of its fish have gone."""
 SORT_COUNT = 3
 ALIVE, OUTSIDE, GONE = range(SORT_COUNT)
 SORTS = np.where(
@@ -100,10 +102,17 @@ class Model:
         return self.transitions.log_occam(sweep.parameters.transitions, sweep.hazard, sweep.path, rng)
 
     def rival(self, sweep: Sweep, rng: np.random.Generator) -> Sweep:
-        """A Metropolis step to the account in which going away is being lost. Fish that came back refute it."""
-        if not s.of_kind(Kind.AWAY)[sweep.path.state[self.steps.final]].any():
+        """A Metropolis step to the account in which the fish that are away at the end were lost as they went.
+
+        There is no such account once as many have come back. Any that came back, or was caught, since these began to
+        go refutes it.
+        """
+        final, path = self.steps.final, sweep.path
+        away = final[s.of_kind(Kind.AWAY)[path.state[final]]]
+        if len(away) <= np.count_nonzero(path.state == s.NUMBER[s.BACK_IN_EARSHOT]):
             return sweep
-        fatal = sweep.parameters.transitions._replace(absence_is_fatal=True)
+        first_day = np.quantile(self.transitions.last_sign_day[away], FIRST_TO_GO)
+        fatal = sweep.parameters.transitions._replace(fatal_from_day=first_day)
         other = self.sweep(sweep.parameters._replace(transitions=fatal), rng, exact=True)
         return other if other.log_likelihood - sweep.log_likelihood > -rng.exponential() else sweep
 
