@@ -48,7 +48,8 @@ def _changes() -> list[Change]:
             Change(s.active(own), s.active(new), "temperament changes", f"as {new}") for new in s.MOBILE if new != own
         ]
         changes += [Change(back, s.active(own), "at once", f"as {own}") for back in (s.BACK, s.BACK_IN_EARSHOT)]
-    changes += [Change(*stages, "settles away") for stages in pairwise([*s.GOING_AWAY, s.AWAY])]
+    for source, target in pairwise([*s.GOING_AWAY, s.AWAY]):
+        changes.append(Change(source, target, "passes the last station" if source == s.MIGRATING else "settles away"))
     for trip, name in zip(s.TRIPS, TRIP_NAMES):
         changes += [Change(source, s.outside(trip), "at once", name) for source in (s.LEAVING, s.GLIMPSED)]
         changes.append(Change(s.outside(trip), s.REPORTED, "caught elsewhere"))

@@ -68,11 +68,11 @@ def causes(steps: Steps) -> dict[str, Cause]:
     groups = {name: column for name, column in steps.columns.items() if name.startswith(GROUP)}
     ordinarily = np.where(stage == ORDINARY, 1, 0)
 
-    def calendar(**levels: np.ndarray) -> dict[str, np.ndarray]:
+    def calendar(**levels: np.ndarray | int) -> dict[str, np.ndarray]:
         """Handling has hazards of its own, whatever the date."""
         return {"stage": stage} | {name: np.where(ordinarily, level, NO_EFFECT) for name, level in levels.items()}
 
-    lost = calendar(month=month) | {"last reach": np.where(steps["last_reach"], 0, NO_EFFECT)}
+    lost = calendar(month=month, level=0) | {"last reach": np.where(steps["last_reach"], 0, NO_EFFECT)}
     found = {
         "dies": Cause(
             {"stage": priors.DIES, "month": priors.SEASONS, "week": priors.BURSTS},
@@ -82,6 +82,7 @@ def causes(steps: Steps) -> dict[str, Cause]:
         "lost": Cause(
             {
                 "stage": priors.LOST,
+                "level": priors.LOSS_LEVEL,
                 "month": priors.SEASONS,
                 "last reach": priors.LAST_REACH,
                 "away": priors.PERIL_AWAY,

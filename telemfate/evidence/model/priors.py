@@ -45,8 +45,9 @@ class _Part(NamedTuple):
 
 # fmt: off
 prior = _Part("Hazards")
-DIES = prior(Gamma((0.002, 0.01, 0.005, 0.02), (0.5, 2, 2, 1)), "per day", "Dying where the tag stays: ordinarily, on the day of release, in the week after, and in the week after a recapture", "A few in a hundred die of surgery")
-LOST = prior(Gamma((0.002, 0.01, 0.002, 0.01), (0.5, 1, 0.5, 0.5)), "per day", "Falling silent for good, in the same four stages", "Tags also fail at once")
+DIES = prior(Gamma((0.002, 0.01, 0.005, 0.02), (1, 2, 2, 1)), "per day", "Dying where the tag stays: ordinarily, on the day of release, in the week after, and in the week after a recapture", "A few in a hundred die of surgery")
+LOST = prior(Gamma((0.002, 0.01, 0.002, 0.01), (0.9, 1, 0.5, 0.5)), "per day", "Falling silent for good, in the same four stages", "Tags also fail at once")
+LOSS_LEVEL = prior(Gamma(1, 2), "factor", "On the first of those, which gives it a long tail", "Some arrays lose nearly every fish within weeks")
 EATEN = prior(Gamma((0.0005, 0.001, 0.001, 0.001), 0.15), "per day", "Being eaten, in the same four stages", "Many studies see no predator at all")
 CAUGHT = prior(Gamma(0.001, 0.5), "per day", "Being kept by a fisher who reports it")
 LEAVES = prior(Gamma(0.004, 0.5), "per day", "Leaving by a gate that hears it")
@@ -67,7 +68,7 @@ GOES_TOGETHER = prior((0.003, 0.1), "gamma shapes", "How alike fortnights are in
 COMES_BACK = prior(Gamma(0.02, 4), "per day", "Coming back from there")
 COMES_TOGETHER = prior(Gamma(1, 0.3), "factor", "On that, for each month", "In most months none does")
 EVERY_YEAR = prior(Gamma(1, 1), "factor", "On both, for each month of the year, in studies of over a year")
-PERIL_AWAY = prior(Gamma(1.3, 3), "factor", "On falling silent for good while away", "Nothing shows it until the others are back")
+PERIL_AWAY = prior(Gamma(1.5, 2), "factor", "On falling silent for good while away", "Nothing shows it until the others are back")
 NONE_SURVIVES = prior(0.2, "share of draws", "That test the rival account, in which the fish that seem to be away were lost", "Until some are back, the data cannot tell")
 CHANGES = {
     "short rest begins": prior(Gamma(0.03, 1), "per day", "Beginning a short rest"),
@@ -81,7 +82,8 @@ CHANGES = {
     "long rest deepens": prior(Gamma(0.002, 2), "per day", "That it becomes a rest of seasons", "Live eels and carp sit for a year"),
     "very long rest ends": prior(Gamma(1 / 200), "per day", "Ending that", "A rest that never ends is a death"),
     "temperament changes": prior(Gamma(0.005, 2), "per day", "Drawing a temperament afresh"),
-    "settles away": prior(Gamma(1 / 30), "per day", "Passing each of three stages before it is free to come back from a seasonal absence", "So that a silence of weeks is no season away"),
+    "passes the last station": prior(Gamma(0.4), "per day", "Getting out of earshot, once it has set off for a season"),
+    "settles away": prior(Gamma(1 / 30), "per day", "Passing each of three further stages before it is free to come back from a seasonal absence", "So that a silence of weeks is no season away"),
     "at once": Gamma(1000),
 }
 SHARES = {
@@ -123,6 +125,7 @@ HEARD_TOGETHER = prior((1.5, 4.0, 15.0, 100.0), "gamma shapes", "How alike fortn
 SILENCE_BY_TEMPERAMENT = prior(Gamma(1, 8), "factor", "On ending a silence of 4 to 32 days")
 HEARD_OUTSIDE = prior(Gamma(0.2, 1), "per day", "Being heard from beyond a gate, over the square of the days of silence")
 HEARD_IN_PREDATOR = prior(Gamma(4.5, 10), "per day", "Being heard in a predator that is still inside")
+HEARD_MIGRATING = prior(Gamma(0.3, 2), "per day", "Being heard on the way, as a season away begins")
 HEARD_FALSELY = prior(Gamma(2e-5, 0.7), "per day", "Being heard when silent, by false detections that pass the cleaning")
 HEARD_RARELY = prior({"hidden": 0.003, "away": 1e-4, "back": 1.5, "leaving": 8.0}, "per day", "Being heard out of earshot, away, on the day of return, and on the way out")
 SWINGS_STEADY = prior(Shares(((0.92, 0.06, 0.02), (0.55, 0.3, 0.15)), 20), "shares", "Of a steadily heard tag's days on which its count does not go against the weather, does so slightly, and clearly. Rows: after a day when it did not, and did")
@@ -190,6 +193,7 @@ TRIGGERS_DEAD = prior(Shares(((0.9985, 0.001, 0.0001, 2e-5, 2e-5), (0.2, 0.02, 0
 prior = _Part("Predators")
 PACE_LIVE = prior(Shares(((0.95, 0.045, 0.004, 0.0008, 0.0002), (0.65, 0.2, 0.1, 0.035, 0.015)), (1000, 30)), "shares", "Of a live fish's days of travel at each level of speed, roaming or diving. Rows: as usual, and in a burst", "A limit is what the species cannot do")
 PACE_LEAVING = prior(Shares(((0.8, 0.16, 0.032, 0.007, 0.001), (0.55, 0.25, 0.14, 0.045, 0.015)), (100, 30)), "shares", "The same on the day of leaving, and outside", "A fish that leaves swims straight, and often with the ebb")
+PACE_MIGRATING = prior(Shares((0.55, 0.2, 0.12, 0.08, 0.05), 8), "shares", "The same as a season away begins", "It may go further than it ever does at home")
 PACE_PREDATOR = prior(Shares((0.3, 0.2, 0.2, 0.15, 0.15), 8), "shares", "The same for a predator that stays")
 PACE_PASSING = prior(Shares((0.1, 0.12, 0.2, 0.28, 0.3), 20), "shares", "The same for one that is soon gone")
 GUT_DAYS = prior(11, "days", "Stands in for `gut_retention_days` when that is unset", "Striped bass kept tags for 6 to 20 days (Friedl et al. 2013)")

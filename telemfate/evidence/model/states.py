@@ -87,8 +87,10 @@ def carried(stage: int) -> State:
 
 
 BOTH = (False, True)
-*GOING_AWAY, AWAY = (State(Kind.AWAY, stage=stage) for stage in range(4))
+*GOING_AWAY, AWAY = (State(Kind.AWAY, stage=stage) for stage in range(5))
 """A fish can come back only from the last, so that an absence lasts for months."""
+MIGRATING = GOING_AWAY[0]
+"""For its first few days, in which it may be heard on its way."""
 BACK_IN_EARSHOT, BACK = (State(Kind.BACK, stage=stage) for stage in range(2))
 SETTING_OUT, LEAVING, GLIMPSED = map(State, (Kind.SETTING_OUT, Kind.LEAVING, Kind.GLIMPSED))
 SILENT, FLAT, CAUGHT, REPORTED = map(State, (Kind.SILENT, Kind.FLAT, Kind.CAUGHT, Kind.REPORTED))
@@ -186,7 +188,7 @@ ROUTES = (
     *(Route(Event.FLAT, sources, SILENT if sources[0].kind == Kind.DEAD else FLAT) for sources in GROUPS),
     *(Route(Event.LOST_AWAY, sources, SILENT) for sources in ABSENT),
     *(Route(Event.DIES, sources, SILENT) for sources in ABSENT),
-    Route(Event.GOES_AWAY, PRESENT, GOING_AWAY[0]),
+    Route(Event.GOES_AWAY, PRESENT, MIGRATING),
     Route(Event.COMES_BACK, (AWAY,), BACK_IN_EARSHOT),
     *(Route(Event.FIXED, (dead(state.earshot),), state) for state in LYING),
 )

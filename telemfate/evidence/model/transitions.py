@@ -20,6 +20,8 @@ CERTAIN = 50.0
 """A cumulative hazard that nothing escapes."""
 MOST_DAILY_CHANCE = 0.99
 """Of passing a stage of the gut. A step has one change at most, so a tag takes three days at the least."""
+MIGRATING_DAYS = 8
+"""After a silence of so long, a fish that is away is no longer on its way past the stations."""
 LEAN = 10.0
 """A chain starts with the rates that it favours this many times those of their rivals."""
 BURIAL = next(number for number, change in enumerate(CHANGES) if change.rate == "buried")
@@ -113,6 +115,7 @@ class Transitions:
         self.starts_in = steps["starts_in"][steps.offsets[:-1]]
         has_sign = (steps["heard"] == 1) | (steps["found"] == 1)
         self.last_sign_day = steps.day[np.maximum(steps.latest(has_sign), steps.first)]
+        self._long_silent = steps.day - self.last_sign_day > MIGRATING_DAYS
         self._just_fixed = CERTAIN * (np.roll(steps["fixed"], 1) & (steps.first != np.arange(len(steps))))
 
     def start(self, lean: Lean) -> Values:
@@ -144,7 +147,7 @@ class Transitions:
             for term, cell in zip(cause.terms, cause.cells):
                 np.multiply(rate[cell], term.scale, out=hazard[term.event])
         hazard[Event.FLAT], hazard[Event.FIXED] = self.batteries.hazard(values.batteries), self._just_fixed
-        hazard[Event.LOST_AWAY, self.last_sign_day >= values.fatal_from_day] = CERTAIN
+        hazard[Event.LOST_AWAY, self._long_silent & (self.last_sign_day >= values.fatal_from_day)] = CERTAIN
         return hazard
 
     def trip_shares(self, values: Values) -> np.ndarray:

@@ -34,6 +34,8 @@ CHANNELS = (
     reports.REPORT,
 )
 """Each may depend on the outcomes of those before it."""
+REFUTED = 6.0
+"""A fall in log-likelihood that refutes a rival which was given no chance to tune its other parameters."""
 FIRST_TO_GO = 0.1
 """A season begins when this share of its fish have gone."""
 SORT_COUNT = 3
@@ -102,7 +104,7 @@ class Model:
         return self.transitions.log_occam(sweep.parameters.transitions, sweep.hazard, sweep.path, rng)
 
     def rival(self, sweep: Sweep, rng: np.random.Generator) -> Sweep:
-        """A Metropolis step to the account in which the fish that are away at the end were lost as they went.
+        """The account in which the fish that are away at the end were lost, if it fits about as well. Else the sweep.
 
         There is no such account once as many have come back. Any that came back, or was caught, since these began to
         go refutes it.
@@ -114,7 +116,7 @@ class Model:
         first_day = np.quantile(self.transitions.last_sign_day[away], FIRST_TO_GO)
         fatal = sweep.parameters.transitions._replace(fatal_from_day=first_day)
         other = self.sweep(sweep.parameters._replace(transitions=fatal), rng, exact=True)
-        return other if other.log_likelihood - sweep.log_likelihood > -rng.exponential() else sweep
+        return other if other.log_likelihood > sweep.log_likelihood - REFUTED else sweep
 
     def draw(self, sweep: Sweep, rng: np.random.Generator) -> Parameters:
         """From their posterior, given the sweep's path."""

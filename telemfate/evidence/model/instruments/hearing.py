@@ -13,8 +13,8 @@ import numpy as np
 
 from telemfate.evidence.model import priors
 from telemfate.evidence.model.instruments.base import settled
-from telemfate.evidence.model.parameters import KNOWN, Effects, Factor, Lean, Rates, distinct, share_before
-from telemfate.evidence.model.states import HIDDEN, MOBILE, Kind, State, classes
+from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, distinct, share_before
+from telemfate.evidence.model.states import HIDDEN, MIGRATING, MOBILE, Kind, State, classes
 from telemfate.evidence.model.steps import UNSEEN, Steps
 
 SILENCE_EDGES = np.array([1, 2, 4, 8, 16, 32, 64, 128, 256])
@@ -33,7 +33,7 @@ FORTNIGHT_DAYS, YEAR_DAYS = 14, 365.25
 LISTENING_LEVELS = 10
 NO_GATE = 1e-4
 """Of the listening beyond a gate, where there is none."""
-CLASSES = (*map(str, MOBILE), "still", "outside", "predator", "silent", *priors.HEARD_RARELY)
+CLASSES = (*map(str, MOBILE), "still", "outside", "predator", "migrating", "silent", *priors.HEARD_RARELY)
 STILL, OUTSIDE, PREDATOR = (CLASSES.index(name) for name in ("still", "outside", "predator"))
 NAMED = {
     Kind.AWAY: "away",
@@ -45,6 +45,8 @@ NAMED = {
 
 
 def class_of(state: State) -> str:
+    if state == MIGRATING:
+        return "migrating"
     if state.earshot == HIDDEN:
         return "hidden"
     if state.keeps_still:
@@ -80,6 +82,8 @@ def _rates() -> Rates:
     curve = np.minimum(np.array(priors.HEARD_AGAIN)[:, None], np.outer(priors.SILENCE_TAIL, 1 / (SILENCE_DAYS + 0.3)))
     shapes = np.array(priors.SILENCE_SHAPES)
     in_habit = habit * len(SILENCE_DAYS) + silence
+    others = [priors.HEARD_IN_PREDATOR, priors.HEARD_MIGRATING, priors.HEARD_FALSELY]
+    others += map(priors.Gamma, priors.HEARD_RARELY.values())
     return Rates(
         {
             "habit": Factor(np.where(own <= STILL, in_habit, -1), curve.ravel(), np.tile(shapes, HABITS)),
@@ -93,11 +97,7 @@ def _rates() -> Rates:
                 priors.HEARD_OUTSIDE.mean / (SILENCE_DAYS + 1) ** 2,
                 priors.HEARD_OUTSIDE.shape,
             ),
-            "other": Factor(
-                np.maximum(own - PREDATOR, -1),
-                [priors.HEARD_IN_PREDATOR.mean, priors.HEARD_FALSELY.mean, *priors.HEARD_RARELY.values()],
-                [priors.HEARD_IN_PREDATOR.shape, priors.HEARD_FALSELY.shape, *(KNOWN for _ in priors.HEARD_RARELY)],
-            ),
+            "other": Factor(np.maximum(own - PREDATOR, -1), *np.array(others).T),
         }
     )
 
