@@ -15,6 +15,7 @@ from telemfate.evidence.records.signs import MOMENT
 from telemfate.fates import kinds
 from telemfate.fates.kinds import KINDS, Kind
 
+AS_AT_HOME = {Event.LOST_AWAY: Event.LOST, Event.DIES_AWAY: Event.DIES}
 FAIR_SEARCHES = 1.5
 """A dead tag that searches of so much reach in all have missed has fallen silent, like any other that vanished."""
 
@@ -108,7 +109,7 @@ class Endings:
             Event.UNWATCHED: [(seen_outside, kinds.SEEN_OUTSIDE), (True, kinds.UNWATCHED)],
             Event.GLIMPSED: [(True, kinds.LONE_PING)],
         }
-        tests, found = zip(*cases[Event.LOST if event == Event.LOST_AWAY else event])
+        tests, found = zip(*cases[AS_AT_HOME.get(event, event)])
         return np.select([np.broadcast_to(test, len(step)) for test in tests], [KINDS.index(kind) for kind in found])
 
     @cached_property
@@ -122,7 +123,7 @@ class Endings:
         scene, grid = self.observed.scene, self.grid
         fish, time, last_sign = grid.fish[step], self.time[step], grid.of_fish("last_sign")[step]
         just_silent = self.after_last_sign[step] & (grid.start[step] <= last_sign + 1)
-        time = np.where(just_silent & (event != Event.DIES), last_sign + MOMENT, time)
+        time = np.where(just_silent & (event not in (Event.DIES, Event.DIES_AWAY)), last_sign + MOMENT, time)
         if event == Event.LEAVES:
             left = np.append(scene.visits.left, np.nan)[last_visits(grid)[step]]
             time = np.minimum(np.where(np.isnan(left), grid.end[step], left), scene.last_sign[fish])

@@ -61,6 +61,7 @@ class Cause:
 
 
 def causes(steps: Steps) -> dict[str, Cause]:
+    """The hazards of fish that are away have no effects of the date, since nothing could show them."""
     days = steps.days * ~steps["is_reference"]
     stage, middle = steps["handling"], steps.middle
     week, month = middle // WEEK_DAYS, middle // MONTH_DAYS
@@ -77,6 +78,7 @@ def causes(steps: Steps) -> dict[str, Cause]:
         "dies": Cause(
             {"stage": priors.DIES, "month": priors.SEASONS, "week": priors.BURSTS},
             Term(Event.DIES, days, calendar(month=month, week=week)),
+            Term(Event.DIES_AWAY, days, calendar()),
             groups=groups,
         ),
         "lost": Cause(
@@ -88,7 +90,7 @@ def causes(steps: Steps) -> dict[str, Cause]:
                 "away": priors.PERIL_AWAY,
             },
             Term(Event.LOST, days, lost),
-            Term(Event.LOST_AWAY, days, lost | {"away": 0}),
+            Term(Event.LOST_AWAY, days, calendar(level=0, away=0)),
             groups=groups,
         ),
         "caught": Cause({"base": priors.CAUGHT}, Term(Event.CAUGHT, days, {"base": 0})),

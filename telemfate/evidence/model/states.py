@@ -156,6 +156,7 @@ class Event(IntEnum):
     UNWATCHED = auto()
     GLIMPSED = auto()
     FLAT = auto()
+    DIES_AWAY = auto()
     LOST_AWAY = auto()
     GOES_AWAY = auto()
     COMES_BACK = auto()
@@ -187,7 +188,7 @@ ROUTES = (
     Route(Event.GLIMPSED, PRESENT, GLIMPSED),
     *(Route(Event.FLAT, sources, SILENT if sources[0].kind == Kind.DEAD else FLAT) for sources in GROUPS),
     *(Route(Event.LOST_AWAY, sources, SILENT) for sources in ABSENT),
-    *(Route(Event.DIES, sources, SILENT) for sources in ABSENT),
+    *(Route(Event.DIES_AWAY, sources, SILENT) for sources in ABSENT),
     Route(Event.GOES_AWAY, PRESENT, MIGRATING),
     Route(Event.COMES_BACK, (AWAY,), BACK_IN_EARSHOT),
     *(Route(Event.FIXED, (dead(state.earshot),), state) for state in LYING),

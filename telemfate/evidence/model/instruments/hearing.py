@@ -169,7 +169,9 @@ class Hearing:
         waited = np.bincount(heard, share_before((rate[cell] * dated * days)[heard], rng), len(used))
         exposure = days * (counts[used] - events + waited)
 
-        usual = RATES.draw(values.usual, *(np.bincount(cell, one, len(rate)) for one in (events, exposure * dated)), rng)
+        usual = RATES.draw(
+            values.usual, *(np.bincount(cell, one, len(rate)) for one in (events, exposure * dated)), rng
+        )
         size, due = len(values.dated["fortnight"]) + 1, exposure * RATES.of(usual)[cell]
         by_date = (np.bincount(fortnight + 1, one, size)[1:] for one in (events, due))
         return Values(usual, self.by_date.draw(values.dated, next(by_date), next(by_date), rng))
