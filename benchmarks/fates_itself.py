@@ -16,7 +16,7 @@ from telemfate.evidence.model.whole import Model
 DESIGNS = ("winter", "gate_only", "lake", "reef", "river")
 CLASSES = {
     "dead": [Event.DIES, Event.DIES_AWAY, Event.EATEN, Event.COLD],
-    "lost": [Event.LOST, Event.LOST_AWAY, Event.CAUGHT],
+    "lost": [Event.LOST, Event.LOST_AWAY, Event.LAST_REACH, Event.CAUGHT],
     "left": [Event.LEAVES, Event.MISSED, Event.UNWATCHED, Event.GLIMPSED],
 }
 

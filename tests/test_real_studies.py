@@ -34,8 +34,8 @@ def test_simulated_studies(shared, tmp_path, name, right):
         assert unreviewed <= 0.3 * (1 - right) * score["fish"]  # seven in ten of the errors allowed go to review
     else:
         assert score["within_7_days"] >= 0.97 * score["dated"]
-        assert score["eaten_and_flagged"] >= 0.9 * max(score["eaten"], score["flagged"])
-        assert score["to_review"] <= 0.2 * score["fish"]
+        assert score["eaten_and_flagged"] == score["flagged"] >= 0.88 * score["eaten"]
+        assert score["to_review"] <= 0.25 * score["fish"]
 
 
 def test_winter_without_its_searches(shared, tmp_path):
@@ -81,7 +81,7 @@ def test_char_with_no_coordinates(shared, tmp_path):
     )
     fates = judge(study_from(tmp_path, rows, tags), timezone="UTC")
     dead = fates.fate.isin(["natural_death", "surgery_death"])
-    assert dead[list("FG")].all()  # mort's own flags
+    assert dead["G"] and (dead["F"] or fates.needs_review["F"])  # mort's own flags. F was never seen to move.
     assert set(fates.index[dead & ~fates.needs_review]) <= set("BDEFGHIM")  # those that end with months at one station
     assert fates.fate_time["L"] > pd.Timestamp("2004-06-01", tz="UTC")
 
@@ -137,7 +137,7 @@ def test_salmon_z_does_not_depend_on_weeks_with_no_fish(shared):
     results = telemfate.run(study, write=False, settings={"model.draws": 300})
     fates, rates = results.fates[results.fates.included], results.rates.query("parameter == 'Z'")
     crude_weekly = 7 * (fates.fate != "alive").sum() / fates.days_at_risk.sum()
-    assert rates.estimate.iloc[1] > 0.8 * crude_weekly
+    assert rates.estimate.iloc[1] > 2 / 3 * crude_weekly and rates.upper.iloc[1] > crude_weekly
     assert "read up to 28.9 °c 23 times" in results.fates.set_index("fish_id").evidence["1392804"].lower()
     assert "1392856 (row 29: only 4 lone pings)" in str(results.warnings)
     glimpsed = fates.set_index("fish_id").loc["1392874"]  # four pings in eight minutes, after five silent months

@@ -20,7 +20,7 @@ DISPUTED, FEWEST_DISPUTED, DISPUTED_SHARE = 0.5, 3, 0.05
 """Chains dispute a fish if its chance of dying or being lost differs by so much. This many, and this share, matter."""
 STILL_CLIMBING_SDS, MATERIAL_DRIFT = 3, 0.25
 """A fit has not settled if its log-likelihood still rises by so many SDs, and the deaths change by this share."""
-FATAL = [Event.DIES, Event.DIES_AWAY, Event.LOST, Event.LOST_AWAY, Event.COLD, Event.EATEN]
+FATAL = [Event.DIES, Event.DIES_AWAY, Event.LOST, Event.LOST_AWAY, Event.LAST_REACH, Event.COLD, Event.EATEN]
 
 
 def check_posterior(posterior: Posterior, findings: Findings) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from telemfate.evidence.records.signs import MOMENT
 from telemfate.fates import kinds
 from telemfate.fates.kinds import KINDS, Kind
 
-AS_AT_HOME = {Event.LOST_AWAY: Event.LOST, Event.DIES_AWAY: Event.DIES}
+MEANS_THE_SAME = {Event.LOST_AWAY: Event.LOST, Event.LAST_REACH: Event.LOST, Event.DIES_AWAY: Event.DIES}
 FAIR_SEARCHES = 1.5
 """A dead tag that searches of so much reach in all have missed has fallen silent, like any other that vanished."""
 
@@ -109,7 +109,7 @@ class Endings:
             Event.UNWATCHED: [(seen_outside, kinds.SEEN_OUTSIDE), (True, kinds.UNWATCHED)],
             Event.GLIMPSED: [(True, kinds.LONE_PING)],
         }
-        tests, found = zip(*cases[AS_AT_HOME.get(event, event)])
+        tests, found = zip(*cases[MEANS_THE_SAME.get(event, event)])
         return np.select([np.broadcast_to(test, len(step)) for test in tests], [KINDS.index(kind) for kind in found])
 
     @cached_property

@@ -69,7 +69,7 @@ def warm(tmp_path_factory):
     """Every tag has a temperature sensor. No station is a gate."""
     creek = SparseCreek(tmp_path_factory.mktemp("warm"), kms=(1, 2, 3, 4, 5), others=0)
     for number in range(4):
-        creek.fish(f"other{number}", roam(0, DAYS, number + 1), sensor=reads(0, lambda days: []))
+        creek.fish(f"cool{number}", roam(0, DAYS, number + 1), sensor=reads(0, lambda days: []))
     at_a_receiver = then(roam(0, 30), (3, 0.1), ("rest", 0.2))
     creek.fish("last ping", at_a_receiver, sensor=reads(37, lambda days: -1))
     creek.fish("blip", roam(0, DAYS), sensor=reads(37, lambda days: -501))

@@ -49,7 +49,7 @@ def creek(tmp_path_factory):
     creek.add("recaptures", fish_id="caught", time=when(70), outcome="released")
     creek.fish("kept", roam(0, 20, 9))
     creek.add("recaptures", fish_id="kept", time=when(53), outcome="harvested")
-    creek.fish("spent", roam(0, 15), tag_life_days=45)
+    creek.fish("spent", roam(0, 12), tag_life_days=48)
     warm = {"sensor": lambda days: (np.where(days > 46, 37.0, 12.0), "°C")}
     creek.fish("eaten", then(roam(0, 56), (3, 0.1), ("rest", 30)), **warm)
     creek.add("overrides", fish_id="taken", fate="alive")

@@ -56,8 +56,8 @@ def test_burbot_have_only_the_rows_of_their_design_and_the_known_errors(shared, 
     shutil.copyfile(source / "manual_with_signal.csv", tmp_path / "manual.csv")
     learnt = learnt_from(tmp_path)
     assert not learnt.index.str.contains("range|silence|Gate|limit").any() and not learnt.mostly_prior.any()
-    # Fixes of the tags that the biologists called dead scatter by a median of 404 m.
-    assert learnt.value["Fix error"] == pytest.approx(404, rel=0.25)
+    # Fixes of the tags that the biologists called dead scatter by a median of 404 m. A step has two such errors.
+    assert learnt.value["Fix error"] == pytest.approx(np.hypot(404, 404), rel=0.2)
     # A last reading alone disagrees with the biologists on 11% of fish.
     errors = learnt.value[learnt.index.str.contains("ortality signal")]
     assert len(errors) == 2 and np.all(abs(errors - 0.11) < 0.08)

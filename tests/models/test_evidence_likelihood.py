@@ -119,8 +119,8 @@ def expected_events(h):
 def test_the_best_rates_imply_the_events_that_the_fates_expect(weekly):
     events, years = expected_events(weekly)
     implied = weekly.weight @ weekly.exposure() @ weekly.judged_under
-    assert implied[[codes.DEAD, codes.EMIGRATED]].to_numpy() == approx(events[1:])
-    assert yearly(weekly) * years == approx(events, rel=2e-3)
+    assert implied[[codes.DEAD, codes.EMIGRATED]].to_numpy() == approx(events[1:] + accounts.PRIOR_EVENTS)
+    assert yearly(weekly) * years == approx(events, abs=accounts.PRIOR_EVENTS)
 
 
 def test_the_draws_of_a_study_average_to_its_probabilities(weekly):
@@ -231,7 +231,7 @@ def test_a_small_chance_of_hiding_does_not_bring_short_lived_fish_back(brief_liv
 def test_best_rates_that_part_from_the_fates_say_so_and_pooled_ones_do_not_part(weekly):
     """Under so high a hazard, a small chance of being alive at the end is strong evidence that a fish was."""
     h = scripted(weekly, np.linspace(0.2, 1.8, 100), codes.UNDETECTED, np.full((DRAWS, 100), 0.95))
-    h = replace(h, judged_under=h.judged_under * 2)
+    h = replace(h, judged_under=accounts.judged_under(h, np.full(WEEKS, 7)).judged_under * 2)
     assert "Z implies" in str(telemfate.fit(h, **CONSTANT).warnings)
     pooled, (events, years) = telemfate.fit(h, draws=500, **FORMS), expected_events(h)
     assert np.median(pooled.draws["F_per_year"]) * years == approx(events[0], rel=0.05)

@@ -68,6 +68,7 @@ def test_a_study_of_fixes_only_claims_nothing_of_receivers(results, tmp_path):
     assert "manual fixes" in text and not any(word in text for word in ("receiver", "gate", "predation"))
     assert pd.read_csv(tmp_path / "results/learnt.csv").quantity.tolist() == [
         "Fix error",
+        "Fish too sedentary to be seen to move",
         "Longest stay between fixes",
         "Found by a search",
         "Tag life",

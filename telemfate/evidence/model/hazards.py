@@ -73,7 +73,6 @@ def causes(steps: Steps) -> dict[str, Cause]:
         """Handling has hazards of its own, whatever the date."""
         return {"stage": stage} | {name: np.where(ordinarily, level, NO_EFFECT) for name, level in levels.items()}
 
-    lost = calendar(month=month, level=0) | {"last reach": np.where(steps["last_reach"], 0, NO_EFFECT)}
     found = {
         "dies": Cause(
             {"stage": priors.DIES, "month": priors.SEASONS, "week": priors.BURSTS},
@@ -86,10 +85,9 @@ def causes(steps: Steps) -> dict[str, Cause]:
                 "stage": priors.LOST,
                 "level": priors.LOSS_LEVEL,
                 "month": priors.SEASONS,
-                "last reach": priors.LAST_REACH,
                 "away": priors.PERIL_AWAY,
             },
-            Term(Event.LOST, days, lost),
+            Term(Event.LOST, days, calendar(month=month, level=0)),
             Term(Event.LOST_AWAY, days, calendar(level=0, away=0)),
             groups=groups,
         ),
@@ -118,9 +116,11 @@ def causes(steps: Steps) -> dict[str, Cause]:
                 "lingers": priors.LINGERERS,
                 "missed": priors.MISSED,
                 "glimpsed": priors.GLIMPSED,
+                "last reach": priors.LAST_REACH,
             },
             Term(Event.LEAVES, days * steps["gate_watched"], dated | {"lingers": lingers}),
             Term(Event.MISSED, days * steps["by_watched_gate"], dated | {"missed": 0}),
+            Term(Event.LAST_REACH, days * steps["by_watched_gate"] * steps["last_reach"], dated | {"last reach": 0}),
             Term(Event.UNWATCHED, days * steps["by_unwatched_gate"], dated),
             Term(Event.GLIMPSED, days * steps["by_watched_gate"], dated | {"glimpsed": 0}),
             groups=groups,

@@ -55,7 +55,6 @@ COLD = prior(Gamma(0.05, 1), "per cold day", "Being stunned and taken", "Ellis (
 BURSTS = prior((0.15, 0.5, 2.0, 10.0, 30.0), "gamma shapes", "How alike weeks are in dying and leaving: the study chooses", "From a one-week kill to a steady rate")
 SEASONS = prior((3.0, 10.0, 30.0), "gamma shapes", "The same of months")
 GROUPS = prior((3.0, 20.0, 100.0, 1000.0), "gamma shapes", "How alike the classes of each covariate in tags.csv are in each hazard: the study chooses", "Most covariates have no effect")
-LAST_REACH = prior(Gamma(1, 0.3), "factor", "On falling silent in the last reach of a one-way run", "Smolts die most at the river mouth")
 PREDATORS = prior(Shares((0.47, 0.47, 0.06), 5), "shares", "Of predators that are soon gone, that stay, and that take the tag away unheard")
 REPORTS_ON_TIME = prior(Shares((0.9, 0.1), 10), "shares", "Of reports dated on the day of the catch, and later")
 CARCASSES = prior(Shares((0.35, 0.25, 0.4), 4), "shares", "Of carcasses that are heard steadily, fitfully and hardly at all")
@@ -127,18 +126,19 @@ HEARD_OUTSIDE = prior(Gamma(0.2, 1), "per day", "Being heard from beyond a gate,
 HEARD_IN_PREDATOR = prior(Gamma(4.5, 10), "per day", "Being heard in a predator that is still inside")
 HEARD_MIGRATING = prior(Gamma(0.3, 2), "per day", "Being heard on the way, as a season away begins")
 HEARD_FALSELY = prior(Gamma(2e-5, 0.7), "per day", "Being heard when silent, by false detections that pass the cleaning")
-HEARD_RARELY = prior({"hidden": 0.003, "away": 1e-4, "back": 1.5, "leaving": 8.0}, "per day", "Being heard out of earshot, away, on the day of return, and on the way out")
+HEARD_RARELY = prior({"hidden": 0.003, "away": 1e-4, "back": 1.5, "coming in": 4.0, "leaving": 8.0}, "per day", "Being heard out of earshot, away, on the day of return from there, on the way in through a gate, and on the way out")
 SWINGS_STEADY = prior(Shares(((0.92, 0.06, 0.02), (0.55, 0.3, 0.15)), 20), "shares", "Of a steadily heard tag's days on which its count does not go against the weather, does so slightly, and clearly. Rows: after a day when it did not, and did")
 SWINGS_FITFUL = prior(Shares(((0.65, 0.17, 0.18), (0.35, 0.25, 0.4)), 20), "shares", "The same of any other tag", "Real still tags can be as fitful as live fish, so this shows no life")
-MOVES_STEADY = prior(Shares(((0.985, 0.011, 0.003, 0.001), (0.9, 0.08, 0.017, 0.003), (0.96, 0.025, 0.01, 0.005), (0.87, 0.09, 0.03, 0.01), (0.87, 0.09, 0.03, 0.01)), (3000, 1000, 1000, 500, 500)), "shares", "Of a dead tag's days with no apparent move, a slight, a clear and a far one. Rows: as usual, after other apparent moves, each of those after a short silence, and after a long one", "Weather, drift and far-carrying sound. Still tags on the Medes reef show a slight move on up to 4% of days")
-MOVES_FITFUL = prior(Shares(((0.96, 0.03, 0.008, 0.002), (0.87, 0.1, 0.025, 0.005), (0.93, 0.045, 0.018, 0.007), (0.84, 0.11, 0.04, 0.01), (0.84, 0.11, 0.04, 0.01)), (3000, 1000, 1000, 500, 500)), "shares", "The same if it is heard fitfully, or hardly at all")
+MOVES_STEADY = prior(Shares(((0.985, 0.011, 0.003, 0.001), (0.9, 0.08, 0.017, 0.003), (0.96, 0.025, 0.01, 0.005), (0.87, 0.09, 0.03, 0.01), (0.87, 0.09, 0.03, 0.01), (0.994, 0.0045, 0.001, 0.0005)), (3000, 1000, 1000, 500, 500, 1000)), "shares", "Of a dead tag's days with no apparent move, a slight, a clear and a far one. Rows: as usual, after other apparent moves, each of those after a short silence, after a long one, and after a long calm", "Weather, drift and far-carrying sound. Still tags on the Medes reef show a slight move on up to 4% of days")
+MOVES_FITFUL = prior(Shares(((0.96, 0.03, 0.008, 0.002), (0.87, 0.1, 0.025, 0.005), (0.93, 0.045, 0.018, 0.007), (0.84, 0.11, 0.04, 0.01), (0.84, 0.11, 0.04, 0.01), (0.988, 0.009, 0.002, 0.001)), (3000, 1000, 1000, 500, 500, 1000)), "shares", "The same if it is heard fitfully, or hardly at all")
 MOVES_LIVE = prior((0.08, 0.25, 0.5, 0.8), "shares of days", "With a move, for each temperament that moves")
-MOVES_WEIGHT = prior(6, "days", "Their weight")
+MOVES_WEIGHT = prior((6, 6, 6, 6, 6, 400), "days", "Their weight, in the same rows", "A fish that stays calm for longer is resting, or else one of them would learn to be stiller than a dead tag")
 MOVES_PREDATOR = prior(Shares((0.22, 0.13, 0.2, 0.45), 8), "shares", "Of a predator's days with each size of move")
 
 prior = _Part("Gates")
 MISSED = prior(Gamma(0.05, 1.2), "ratio", "Of fish that leave for good by a working gate unheard, to those that it hears go out")
 GLIMPSED = prior(Gamma(0.1, 0.5), "ratio", "The same of those that leave one ping", "A turbine or an antenna gives no more")
+LAST_REACH = prior(Gamma(0.2, 1), "ratio", "The same of those lost in the last reach of a one-way run", "Smolts die most at the river mouth")
 DEPARTURES = prior(Shares((0.9, 0.1), 30), "shares", "Of fish that reach the gate on the day they set out, and later")
 LINGERERS = prior(Gamma(2, 1), "factor", "On leaving, for a fish lately heard at a gate")
 CHANGES |= {
@@ -147,10 +147,10 @@ CHANGES |= {
     "long trip ends": prior(Gamma(1 / 100, 4), "per day", "Coming back from a long one"),
 }
 SHARES |= {
-    "overnight": prior(Gamma(0.03, 0.5), "share", "Of departures that end the next day"),
-    "short trip": prior(Gamma(0.12, 0.7), "share", "That are short trips"),
-    "long trip": prior(Gamma(0.05, 0.5), "share", "That are long ones"),
-    "for good": prior(Gamma(0.8, 3), "share", "That are for good"),
+    "overnight": prior(Gamma(0.02, 4), "share", "Of departures that end the next day", "With one line of receivers, a trip cannot be told from a fish that turned back and went far inside"),
+    "short trip": prior(Gamma(0.08, 15), "share", "That are short trips"),
+    "long trip": prior(Gamma(0.05, 1), "share", "That are long ones"),
+    "for good": prior(Gamma(0.8, 100), "share", "That are for good"),
 }
 ENDS_INSIDE = prior(Shares(((0.98, 0.012, 0.006, 0.002, 1e-4), (0.9, 0.06, 0.03, 0.01, 1e-4), (0.5, 0.15, 0.25, 0.1, 1e-3), (0.3, 0.1, 0.4, 0.2, 1e-3)), (20, 5, 3, 3)), "shares", "Of the days of a tag that stays inside which end inside, at a gate after being inside, at a gate alone, still at a gate, and beyond it. Rows: it was last heard far from a gate, beside one, at one, or never")
 ENDS_LEAVING = prior(Shares((0, 0.45, 0.2, 0.05, 0.3), 2), "shares", "The same on the day of leaving")
@@ -167,13 +167,13 @@ PINGS_BEYOND = {
 
 prior = _Part("Searches")
 FOUND_AFTER_MISSES = prior((1.0, 0.9, 0.7, 0.4), "factor", "On the share of its neighbours that a search found, after no, one, two or three, and more misses", "Some tags lie where searches do not reach")
-FOUND_WEIGHT = prior(8, "tags", "The weight of each")
+FOUND_WEIGHT = prior((8, 8, 20, 300), "tags", "The weight of each", "Or the lost would teach that live fish are never found")
 FOUND_OBSCURED = prior(0.6, "factor", "On those, for an obscured tag")
 FOUND_AWAY = prior(Shares((0.97, 0.03)), "shares", "Of searches that miss and find a fish that is away")
 FOUND_WRONGLY = prior(1e-4, "share", "Of searches that record a tag that is not there")
 
 prior = _Part("Fixes")
-FIX_ERROR = prior(LogNormal(1, 1.0), "ratio", "Of a still tag's steps to what `stationary_radius_m` or `accuracy_m` leads one to expect, for each method", "Aircraft err by ten times as much as boats")
+FIX_ERROR = prior(LogNormal(1, 0.8), "ratio", "Of a still tag's steps to what `stationary_radius_m` or `accuracy_m` leads one to expect, for each method", "Aircraft err by ten times as much as boats")
 HASTE = prior({0.6: 0.1, 1: 0.65, 1.6: 0.12, 2.7: 0.05, 5.5: 0.04, 11: 0.025, 22: 0.015}, "factor: share", "On that, for each month", "Crews and seasons differ")
 STRIDES = prior(LogNormal((100, 300, 900, 2700, 600, 50, 40), 1.3), "m a fortnight", "The step of each temperament that moves, of a fish that died on the way, the further error of an obscured tag, and the step of a resting fish")
 STEP_GROWTH = prior(0.25, "power", "How steps grow with the time between fixes", "Between a home range and a random walk")

@@ -156,6 +156,8 @@ class Event(IntEnum):
     UNWATCHED = auto()
     GLIMPSED = auto()
     FLAT = auto()
+    LAST_REACH = auto()
+    """It is lost between the last station and the gate of a one-way run."""
     DIES_AWAY = auto()
     LOST_AWAY = auto()
     GOES_AWAY = auto()
@@ -179,6 +181,7 @@ GROUPS = (PRESENT, *ABSENT, LYING, *((dead(earshot),) for earshot in EARSHOTS))
 ROUTES = (
     *(Route(Event.DIES, PRESENT, dead(earshot)) for earshot in EARSHOTS),
     Route(Event.LOST, PRESENT, SILENT),
+    Route(Event.LAST_REACH, PRESENT, SILENT),
     Route(Event.COLD, PRESENT, SILENT),
     *(Route(Event.EATEN, PRESENT, target) for target in (carried(0), carried(GUT_STAGES[0]), SILENT)),
     *(Route(Event.CAUGHT, sources, target) for sources in (PRESENT, *ABSENT) for target in (REPORTED, CAUGHT)),

@@ -30,7 +30,7 @@ loudest stations of its quarters and of the last quarter before, or half that fo
 For ``swing``, see `_swings`.
 """
 NO_MOVE, FAR_MOVE = 0, 3
-SHIFT_EDGES, GAP_EDGES = (SLIGHT_SHIFT, 2.5), (4, 8)
+SHIFT_EDGES, GAP_EDGES = (SLIGHT_SHIFT, 2.5), (4, 8, 16)
 RECENT_DAYS = 7
 """Over which a tag's count, or whether it was heard, is remembered."""
 SWING_NOISE, WEATHER_MARGIN = 0.15, 0.02
@@ -46,7 +46,7 @@ DAYS_A_FISH = 100_000
 def ranges_apart(places: np.ndarray, range_m: float, one_earshot: np.ndarray) -> np.ndarray:
     """Stations by stations. Those with no coordinates count as just out of each other's earshot."""
     points = (places[:, 0] + 1j * places[:, 1]).astype(np.complex64)
-    return np.nan_to_num(abs(points[:, None] - points) / range_m, nan=sum(GAP_EDGES) / 2) * ~one_earshot
+    return np.nan_to_num(abs(points[:, None] - points) / range_m, nan=np.mean(GAP_EDGES[:2])) * ~one_earshot
 
 
 def heard_days(records: list[Record], effort: Effort, is_inside: np.ndarray, apart: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ SPREAD_OF = np.array([*(1 for _ in MOBILE), 2, 0, 0, 0])
 """For each class, its place in `priors.STEP_SPREADS`."""
 STRIDE_DAYS, MONTH_DAYS = 14, 30
 HASTE, LOG_HASTE_SHARES = np.log(list(priors.HASTE)), np.log(list(priors.HASTE.values()))
+TRADE_SD = 0.6
 FREEDOM = priors.STEP_FREEDOM
 LOG_PEAK = gammaln((FREEDOM + 1) / 2) - gammaln(FREEDOM / 2) - np.log(FREEDOM * np.pi) / 2
 START_QUANTILES = {
@@ -127,7 +128,23 @@ class Fixes:
             taken = gain > -rng.exponential(size=len(old))
             values = values._replace(**{field: np.where(taken, new, old)})
             logs = np.where(np.append(taken, False)[group], tried, logs)
-        return values
+        return self._trade(values, own, logs.sum(), rng)
+
+    def _trade(self, values: Values, own: np.ndarray, log_likelihood: float, rng: np.random.Generator) -> Values:
+        """A Metropolis step that trades the error against a resting fish's stride, and keeps that fish's step.
+
+        Where no tag is dead, little else tells the two apart, so neither could move far by itself.
+        """
+        shift, stride = rng.normal(0, TRADE_SD), values.stride.copy()
+        gained = np.exp(2 * self.log_error_m(values).mean()) * np.expm1(2 * shift)
+        left = np.exp(2 * stride[RESTING]) - gained
+        if left <= 0:
+            return values
+        stride[RESTING] = np.log(left) / 2
+        tried = values._replace(error=values.error + shift, stride=stride)
+        log_jacobian = 2 * (values.stride[RESTING] - stride[RESTING])
+        gain = self._log_density(tried, own).sum() - log_likelihood + _log_prior(tried) - _log_prior(values)
+        return tried if gain + log_jacobian > -rng.exponential() else values
 
     def simulate(self, values: Values, steps: Steps, state: np.ndarray, rng: np.random.Generator) -> Steps:
         steps = steps.changed(step_m=np.where(steps["fixed"], 1.0, np.nan))
@@ -137,6 +154,10 @@ class Fixes:
         off = rng.standard_t(FREEDOM, len(own)) * np.exp(values.spread[SPREAD_OF[own]])
         step_m[blank.seen] = np.exp(blank._centre(values, own, blank.log_error_m(values)) + off)
         return steps.changed(step_m=step_m)
+
+
+def _log_prior(values: Values) -> float:
+    return _log_normal(values.error, priors.FIX_ERROR).sum() + _log_normal(values.stride, priors.STRIDES).sum()
 
 
 def _log_normal(logs: np.ndarray, prior: priors.LogNormal) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from telemfate.evidence.model import priors
 from telemfate.evidence.model.instruments.base import settled
 from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, distinct, share_before
-from telemfate.evidence.model.states import HIDDEN, MIGRATING, MOBILE, Kind, State, classes
+from telemfate.evidence.model.states import BACK, HIDDEN, MIGRATING, MOBILE, Kind, State, classes
 from telemfate.evidence.model.steps import UNSEEN, Steps
 
 SILENCE_EDGES = np.array([1, 2, 4, 8, 16, 32, 64, 128, 256])
@@ -45,8 +45,8 @@ NAMED = {
 
 
 def class_of(state: State) -> str:
-    if state == MIGRATING:
-        return "migrating"
+    if state in (MIGRATING, BACK):
+        return "migrating" if state == MIGRATING else "coming in"
     if state.earshot == HIDDEN:
         return "hidden"
     if state.keeps_still:
@@ -111,7 +111,7 @@ def listened_days(steps: Steps, chosen: np.ndarray) -> np.ndarray:
     anywhere, here = (np.ceil(steps[name][chosen] * LISTENING_LEVELS) for name in ("listening", "listening_here"))
     days = np.tile(anywhere, (len(CLASSES), 1))
     days[[STILL, CLASSES.index("hidden")]] = np.maximum(here, anywhere / LISTENING_LEVELS)
-    days[[OUTSIDE, CLASSES.index("leaving"), CLASSES.index("back")]] = LISTENING_LEVELS
+    days[[OUTSIDE, *map(CLASSES.index, ("leaving", "coming in", "back"))]] = LISTENING_LEVELS
     days[OUTSIDE] *= 1 if steps["has_gate"].any() else NO_GATE
     return days * steps.days[chosen] / LISTENING_LEVELS
 
@@ -169,12 +169,11 @@ class Hearing:
         waited = np.bincount(heard, share_before((rate[cell] * dated * days)[heard], rng), len(used))
         exposure = days * (counts[used] - events + waited)
 
-        usual = RATES.draw(
-            values.usual, *(np.bincount(cell, one, len(rate)) for one in (events, exposure * dated)), rng
-        )
+        by_cell = [np.bincount(cell, one, len(rate)) for one in (events, exposure * dated)]
+        usual = RATES.draw(values.usual, by_cell[0], by_cell[1], rng)
         size, due = len(values.dated["fortnight"]) + 1, exposure * RATES.of(usual)[cell]
-        by_date = (np.bincount(fortnight + 1, one, size)[1:] for one in (events, due))
-        return Values(usual, self.by_date.draw(values.dated, next(by_date), next(by_date), rng))
+        by_date = [np.bincount(fortnight + 1, one, size)[1:] for one in (events, due)]
+        return Values(usual, self.by_date.draw(values.dated, by_date[0], by_date[1], rng))
 
     def simulate(self, values: Values, steps: Steps, state: np.ndarray, rng: np.random.Generator) -> Steps:
         rate, own, every = RATES.of(values.usual), CLASS_OF[state], np.arange(len(steps))

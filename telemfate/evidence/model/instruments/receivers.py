@@ -18,6 +18,8 @@ RECENT_HEARINGS = 5
 """Apparent moves come in runs, of live and still tags alike. One within so many days heard sets the context."""
 LONG_SILENCE_DAYS, AFTER_LONG_SILENCE = 8, 4
 """A fish is often somewhere else after so long, so that is a context of its own."""
+CALM_HEARINGS, AFTER_LONG_CALM = 25, 5
+"""So is having shown no move on so many days heard: at some sites a still tag never seems to move."""
 RUN_ODDS = 4
 """Before a study speaks, a fish that has lately moved has this many times the odds of moving."""
 
@@ -45,9 +47,11 @@ SWING = Channel(
 
 def _move_context(steps: Steps) -> np.ndarray:
     move = steps["move"]
-    lately = (steps.latest(move > NO_MOVE) >= 0) & (steps.sum_since(move != UNSEEN, move > NO_MOVE) < RECENT_HEARINGS)
+    calm_hearings = steps.sum_since(move != UNSEEN, move > NO_MOVE)
+    lately = (steps.latest(move > NO_MOVE) >= 0) & (calm_hearings < RECENT_HEARINGS)
     after_silence = np.roll(steps["heard"], 1) != 1
-    return np.where(silence_days(steps) >= LONG_SILENCE_DAYS, AFTER_LONG_SILENCE, lately + 2 * after_silence)
+    special = [silence_days(steps) >= LONG_SILENCE_DAYS, calm_hearings >= CALM_HEARINGS]
+    return np.select(special, [AFTER_LONG_SILENCE, AFTER_LONG_CALM], lately + 2 * after_silence)
 
 
 def _move_class(state: State) -> str:
@@ -58,7 +62,7 @@ def _move_class(state: State) -> str:
 
 
 def _moving(share: float) -> Shares:
-    odds = share / (1 - share) * np.array([1, RUN_ODDS, 1, RUN_ODDS, RUN_ODDS]) / np.sqrt(RUN_ODDS)
+    odds = share / (1 - share) * np.array([1, RUN_ODDS, 1, RUN_ODDS, RUN_ODDS, 1]) / np.sqrt(RUN_ODDS)
     return Shares(np.column_stack([np.full(len(odds), FAR), odds, odds, odds]), priors.MOVES_WEIGHT)
 
 

@@ -34,10 +34,10 @@ def _presence(state: State) -> str:
 
 def _found() -> Channel:
     found = np.outer(REACHES, priors.FOUND_AFTER_MISSES).ravel()
-    obscured = found * priors.FOUND_OBSCURED
+    obscured, weight = found * priors.FOUND_OBSCURED, np.tile(priors.FOUND_WEIGHT, len(REACHES))
     tables = {
-        "present": Shares(np.column_stack([1 - found, found]), priors.FOUND_WEIGHT),
-        "obscured": Shares(np.column_stack([1 - obscured, obscured]), priors.FOUND_WEIGHT),
+        "present": Shares(np.column_stack([1 - found, found]), weight),
+        "obscured": Shares(np.column_stack([1 - obscured, obscured]), weight),
         "away": priors.FOUND_AWAY,
         "absent": Shares((1 - priors.FOUND_WRONGLY, priors.FOUND_WRONGLY)),
     }
