@@ -124,8 +124,8 @@ class Chain:
         for number in range(-settling, draws * thin):
             sweep = self.model.sweep(self.parameters, self.rng, exact=number >= 0 and number % thin == thin - 1)
             if len(sweep.endings):
-                tests_rival = (len(sums.draws) + self.number) % round(1 / priors.NONE_SURVIVES) == 0
-                self._add(self.model.rival(sweep, self.rng) if tests_rival else sweep, sums, stretches)
+                its_turn = (len(sums.draws) + self.number) % round(1 / priors.NONE_SURVIVES) == 0
+                self._add(self.model.rival(sweep, self.rng, its_turn=its_turn), sums, stretches)
             self.parameters = self.model.draw(sweep, self.rng)
         return sums
 

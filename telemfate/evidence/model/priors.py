@@ -68,7 +68,7 @@ COMES_BACK = prior(Gamma(0.02, 4), "per day", "Coming back from there")
 COMES_TOGETHER = prior(Gamma(1, 0.3), "factor", "On that, for each month", "In most months none does")
 EVERY_YEAR = prior(Gamma(1, 1), "factor", "On both, for each month of the year, in studies of over a year")
 PERIL_AWAY = prior(Gamma(1.5, 2), "factor", "On falling silent for good while away", "Nothing shows it until the others are back")
-NONE_SURVIVES = prior(0.2, "share of draws", "That test the rival account, in which the fish that seem to be away were lost", "Until some are back, the data cannot tell")
+NONE_SURVIVES = prior(0.2, "share of draws", "That test the rival account, in which the fish that seem to be away were lost. All do once a year has passed.", "Until some are back, the data cannot tell")
 CHANGES = {
     "short rest begins": prior(Gamma(0.03, 1), "per day", "Beginning a short rest"),
     "goes out of earshot": prior(Gamma(0.001, 1), "per day", "Going out of earshot for months, while active"),
@@ -173,13 +173,13 @@ FOUND_AWAY = prior(Shares((0.97, 0.03)), "shares", "Of searches that miss and fi
 FOUND_WRONGLY = prior(1e-4, "share", "Of searches that record a tag that is not there")
 
 prior = _Part("Fixes")
-FIX_ERROR = prior(LogNormal(1, 0.8), "ratio", "Of a still tag's steps to what `stationary_radius_m` or `accuracy_m` leads one to expect, for each method", "Aircraft err by ten times as much as boats")
+FIX_ERROR = prior(LogNormal(1, 0.65), "ratio", "Of a still tag's steps to what `stationary_radius_m` or `accuracy_m` leads one to expect, for each method", "Aircraft err by ten times as much as boats")
 HASTE = prior({0.6: 0.1, 1: 0.65, 1.6: 0.12, 2.7: 0.05, 5.5: 0.04, 11: 0.025, 22: 0.015}, "factor: share", "On that, for each month", "Crews and seasons differ")
 STRIDES = prior(LogNormal((100, 300, 900, 2700, 600, 50, 40), 1.3), "m a fortnight", "The step of each temperament that moves, of a fish that died on the way, the further error of an obscured tag, and the step of a resting fish")
 STEP_GROWTH = prior(0.25, "power", "How steps grow with the time between fixes", "Between a home range and a random walk")
-STEP_SPREADS = prior(LogNormal((0.8, 0.9, 1.3), 0.25), "log scale", "Of the steps of a still tag, of a moving fish, and of a fish that died on the way")
+STEP_SPREADS = prior(LogNormal((0.65, 0.7, 1.0), 0.25), "log scale", "Of the steps of a still tag, of a moving fish, and of a fish that died on the way")
 WILD_FIXES = prior(Shares((0.97, 0.03), 30), "shares", "Of a still tag's steps that are ordinary, and as long as those of a fish that died on the way", "A wild fix, or a flood")
-STEP_FREEDOM = prior(5, "degrees of freedom", "Of the Student-t on the log of a step", "A wild fix now and then, or a flood")
+STEP_TAIL = prior(2, "shape", "Of the Burr distribution of a step", "Distances in a plane are often very short, and a fix is now and then wild")
 SIGNAL_LIVE = prior(Shares(((0.93, 0.07), (0.93, 0.07), (0.6, 0.4)), (20, 20, 200)), "shares", "Of a live fish's mortality signals that say no and yes. Rows: at first, after a no and after a yes", "A motion sensor trips when a fish rests")
 SIGNAL_DEAD = prior(Shares(((0.1, 0.9), (0.15, 0.85), (0.08, 0.92)), 20), "shares", "The same of a dead one", "A current can rock a tag")
 

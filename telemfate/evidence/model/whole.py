@@ -10,9 +10,10 @@ from telemfate.evidence.model import priors, transitions
 from telemfate.evidence.model import states as s
 from telemfate.evidence.model._kernels import Chances, Observed, Work, forward_backward
 from telemfate.evidence.model.graph import GRAPH, Path
+from telemfate.evidence.model.hazards import YEAR_DAYS
 from telemfate.evidence.model.instruments import gates, pace, receivers, reports, searches, sensors
 from telemfate.evidence.model.instruments.base import Categorical, Instrument
-from telemfate.evidence.model.instruments.fixes import Fixes
+from telemfate.evidence.model.instruments.fixes import Fixes, log_prior
 from telemfate.evidence.model.instruments.hearing import Hearing
 from telemfate.evidence.model.parameters import Lean
 from telemfate.evidence.model.states import Kind
@@ -101,19 +102,24 @@ class Model:
         return Sweep(parameters, float(logs.sum()), chances.hazard, path, endings, so_far)
 
     def log_occam(self, sweep: Sweep, rng: np.random.Generator) -> float:
-        return self.transitions.log_occam(sweep.parameters.transitions, sweep.hazard, sweep.path, rng)
+        """The price of what a start had to suppose: of its hazards, and of the error and strides of its fixes."""
+        hazards, instruments = sweep.parameters
+        of_fixes = log_prior(instruments[Fixes.name]) if Fixes.name in instruments else 0.0
+        return self.transitions.log_occam(hazards, sweep.hazard, sweep.path, rng) + of_fixes
 
-    def rival(self, sweep: Sweep, rng: np.random.Generator) -> Sweep:
+    def rival(self, sweep: Sweep, rng: np.random.Generator, *, its_turn: bool) -> Sweep:
         """The account in which the fish that are away at the end were lost, if it fits about as well. Else the sweep.
 
         There is no such account once as many have come back. Any that came back, or was caught, since these began to
-        go refutes it.
+        go refutes it. It is tested when it has its turn, and always once they have been gone for a year.
         """
         final, path = self.steps.final, sweep.path
         away = final[s.of_kind(Kind.AWAY)[path.state[final]]]
         if len(away) <= np.count_nonzero(path.state == s.NUMBER[s.BACK_IN_EARSHOT]):
             return sweep
         first_day = np.quantile(self.transitions.last_sign_day[away], FIRST_TO_GO)
+        if not its_turn and (self.steps.day + self.steps.days)[away].max() - first_day < YEAR_DAYS:
+            return sweep
         fatal = sweep.parameters.transitions._replace(fatal_from_day=first_day)
         other = self.sweep(sweep.parameters._replace(transitions=fatal), rng, exact=True)
         return other if other.log_likelihood > sweep.log_likelihood - REFUTED else sweep

@@ -1,8 +1,9 @@
 """The step from a tag's earlier manual fixes to its latest.
 
-    log step ~ Student-t(log hypot(error, stride), spread)
+    P(step > x) = (1 + (x / hypot(error, stride)) ** (1 / spread) * (2 ** (1 / tail) - 1)) ** -tail
 
-A still tag has no stride. The error has an effect for each method and for each month.
+That is a Burr distribution, whose median is that hypot. A still tag has no stride.
+The error has an effect for each method and for each month.
 """
 
 from __future__ import annotations
@@ -10,7 +11,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from telemfate.evidence.model import priors
 from telemfate.evidence.model.parameters import Lean, Table
@@ -24,9 +24,11 @@ SPREAD_OF = np.array([*(1 for _ in MOBILE), 2, 0, 0, 0])
 """For each class, its place in `priors.STEP_SPREADS`."""
 STRIDE_DAYS, MONTH_DAYS = 14, 30
 HASTE, LOG_HASTE_SHARES = np.log(list(priors.HASTE)), np.log(list(priors.HASTE.values()))
+START_SDS = 2.5
+"""No chain starts with an error that is further than this above what its prior expects."""
 TRADE_SD = 0.6
-FREEDOM = priors.STEP_FREEDOM
-LOG_PEAK = gammaln((FREEDOM + 1) / 2) - gammaln(FREEDOM / 2) - np.log(FREEDOM * np.pi) / 2
+TAIL = priors.STEP_TAIL
+LOG_AT_MEDIAN = np.log(2 ** (1 / TAIL) - 1)
 START_QUANTILES = {
     True: (0.25, (0.55, 0.7, 0.8, 0.92, 0.6, 0.4, 0.3)),
     False: (0.02, (0.15, 0.4, 0.65, 0.9, 0.5, 0.03, 0.1)),
@@ -75,7 +77,7 @@ class Fixes:
         error = np.quantile(self.log_step - self.log_expected, still)
         return Values(
             WILD.mean.flat[1],
-            np.full(self.methods, error if lean.stillness_is_death else min(error, 0)),
+            np.full(self.methods, min(error, START_SDS * priors.FIX_ERROR.log_sd * lean.stillness_is_death)),
             np.full(self.months, abs(HASTE).argmin()),
             np.quantile(self.log_step - self.log_growth, moving),
             np.log(priors.STEP_SPREADS.median),
@@ -91,8 +93,8 @@ class Fixes:
     def _log_density(self, values: Values, own: np.ndarray, log_error: np.ndarray | None = None) -> np.ndarray:
         centre = self._centre(values, own, self.log_error_m(values) if log_error is None else log_error)
         spread = values.spread[SPREAD_OF[own]]
-        off = (self.log_step - centre) * np.exp(-spread)
-        return LOG_PEAK - spread - (FREEDOM + 1) / 2 * np.log1p(off**2 / FREEDOM)
+        off = (self.log_step - centre) * np.exp(-spread) + LOG_AT_MEDIAN
+        return np.log(TAIL) - spread + off - (TAIL + 1) * np.log1p(np.exp(off))
 
     def emission(self, values: Values) -> np.ndarray:
         density = np.exp(self._log_density(values, np.arange(len(CLASSES))[:, None]))
@@ -143,7 +145,7 @@ class Fixes:
         stride[RESTING] = np.log(left) / 2
         tried = values._replace(error=values.error + shift, stride=stride)
         log_jacobian = 2 * (values.stride[RESTING] - stride[RESTING])
-        gain = self._log_density(tried, own).sum() - log_likelihood + _log_prior(tried) - _log_prior(values)
+        gain = self._log_density(tried, own).sum() - log_likelihood + log_prior(tried) - log_prior(values)
         return tried if gain + log_jacobian > -rng.exponential() else values
 
     def simulate(self, values: Values, steps: Steps, state: np.ndarray, rng: np.random.Generator) -> Steps:
@@ -151,12 +153,12 @@ class Fixes:
         blank, step_m = Fixes(steps), np.full(len(steps), np.nan)
         own = CLASS_OF[state[blank.seen]]
         own[(own >= OBSCURED) & (rng.random(len(own)) < values.wild)] = ON_THE_WAY
-        off = rng.standard_t(FREEDOM, len(own)) * np.exp(values.spread[SPREAD_OF[own]])
+        off = (np.log(rng.pareto(TAIL, len(own))) - LOG_AT_MEDIAN) * np.exp(values.spread[SPREAD_OF[own]])
         step_m[blank.seen] = np.exp(blank._centre(values, own, blank.log_error_m(values)) + off)
         return steps.changed(step_m=step_m)
 
 
-def _log_prior(values: Values) -> float:
+def log_prior(values: Values) -> float:
     return _log_normal(values.error, priors.FIX_ERROR).sum() + _log_normal(values.stride, priors.STRIDES).sum()
 
 
