@@ -76,9 +76,9 @@ CHANGES = {
     "short rest ends": prior(Gamma(1 / 4), "per day", "Ending a short rest", "Four fixed lengths make a heavy tail"),
     "medium rest begins": prior(Gamma(0.008, 1), "per day", "Beginning a rest of weeks"),
     "medium rest ends": prior(Gamma(1 / 14), "per day", "Ending it"),
-    "medium rest deepens": prior(Gamma(0.01, 2), "per day", "That it becomes a rest of months"),
+    "medium rest deepens": prior(Gamma(0.01, 6), "per day", "That it becomes a rest of months"),
     "long rest ends": prior(Gamma(1 / 50), "per day", "Ending that"),
-    "long rest deepens": prior(Gamma(0.002, 2), "per day", "That it becomes a rest of seasons", "Live eels and carp sit for a year"),
+    "long rest deepens": prior(Gamma(0.002, 4), "per day", "That it becomes a rest of seasons", "Live eels and carp sit for a year"),
     "very long rest ends": prior(Gamma(1 / 200), "per day", "Ending that", "A rest that never ends is a death"),
     "temperament changes": prior(Gamma(0.005, 2), "per day", "Drawing a temperament afresh"),
     "passes the last station": prior(Gamma(0.4), "per day", "Getting out of earshot, once it has set off for a season"),
@@ -93,6 +93,7 @@ SHARES = {
     "as 0, steady": prior(Gamma(0.035, 0.5), "share", "Of fish that are too sedentary to be seen to move, and heard steadily"),
     "as 0": prior(Gamma(0.035, 0.5), "share", "The same, but heard fitfully or hardly at all"),
     **dict.fromkeys(["as 1", "as 2", "as 3", "as 4"], prior(Gamma(0.23, 3), "share", "Of fish in each of four temperaments that move ever more")),
+    "seldom heard": prior(Gamma(0.04, 0.5), "share", "Of fish that move, but are seldom heard all their lives", "Or their returns would teach that any fish may hide for weeks"),
     "third": Gamma(1 / 3),
 }
 
@@ -125,6 +126,7 @@ SILENCE_BY_TEMPERAMENT = prior(Gamma(1, 8), "factor", "On ending a silence of 4 
 HEARD_OUTSIDE = prior(Gamma(0.2, 1), "per day", "Being heard from beyond a gate, over the square of the days of silence")
 HEARD_IN_PREDATOR = prior(Gamma(4.5, 10), "per day", "Being heard in a predator that is still inside")
 HEARD_MIGRATING = prior(Gamma(0.3, 2), "per day", "Being heard on the way, as a season away begins")
+HEARD_SELDOM = prior(Gamma(0.04, 3), "per day", "Being heard, for a fish that seldom is")
 HEARD_FALSELY = prior(Gamma(2e-5, 0.7), "per day", "Being heard when silent, by false detections that pass the cleaning")
 HEARD_RARELY = prior({"hidden": 0.003, "away": 1e-4, "back": 1.5, "coming in": 4.0, "leaving": 8.0}, "per day", "Being heard out of earshot, away, on the day of return from there, on the way in through a gate, and on the way out")
 SWINGS_STEADY = prior(Shares(((0.92, 0.06, 0.02), (0.55, 0.3, 0.15)), 20), "shares", "Of a steadily heard tag's days on which its count does not go against the weather, does so slightly, and clearly. Rows: after a day when it did not, and did")
@@ -179,6 +181,7 @@ STRIDES = prior(LogNormal((100, 300, 900, 2700, 600, 50, 40), 1.3), "m a fortnig
 STEP_GROWTH = prior(0.25, "power", "How steps grow with the time between fixes", "Between a home range and a random walk")
 STEP_SPREADS = prior(LogNormal((0.65, 0.7, 1.0), 0.25), "log scale", "Of the steps of a still tag, of a moving fish, and of a fish that died on the way")
 WILD_FIXES = prior(Shares((0.97, 0.03), 30), "shares", "Of a still tag's steps that are ordinary, and as long as those of a fish that died on the way", "A wild fix, or a flood")
+SAME_SPOT = prior((Shares((0.99, 0.01), 30), Shares((0.88, 0.12), 20)), "shares", "Of steps that show a move, and that end at an earlier fix: for a moving fish, and for one that died on the way", "Fish have favourite spots")
 STEP_TAIL = prior(2, "shape", "Of the Burr distribution of a step", "Distances in a plane are often very short, and a fix is now and then wild")
 SIGNAL_LIVE = prior(Shares(((0.93, 0.07), (0.93, 0.07), (0.6, 0.4)), (20, 20, 200)), "shares", "Of a live fish's mortality signals that say no and yes. Rows: at first, after a no and after a yes", "A motion sensor trips when a fish rests")
 SIGNAL_DEAD = prior(Shares(((0.1, 0.9), (0.15, 0.85), (0.08, 0.92)), 20), "shares", "The same of a dead one", "A current can rock a tag")

@@ -87,6 +87,8 @@ def carried(stage: int) -> State:
 
 
 BOTH = (False, True)
+SELDOM_HEARD = State(Kind.ACTIVE, MOBILE[-2], stage=LONG)
+"""From its release on, it lives where the receivers hear it only now and then."""
 *GOING_AWAY, AWAY = (State(Kind.AWAY, stage=stage) for stage in range(5))
 """A fish can come back only from the last, so that an absence lasts for months."""
 MIGRATING = GOING_AWAY[0]
@@ -102,6 +104,7 @@ LYING = tuple(dead(earshot, False, obscured) for obscured in BOTH for earshot in
 STATES = (
     *(active(SEDENTARY, earshot) for earshot in EARSHOTS),
     *(active(own, earshot) for own in MOBILE for earshot in (FITFUL, HIDDEN)),
+    SELDOM_HEARD,
     *(resting(SHORT, STEADY, own) for own in MOBILE),
     *(resting(MEDIUM, earshot, own) for own in MOBILE for earshot in EARSHOTS),
     *(resting(length, earshot) for length in (LONG, VERY_LONG) for earshot in EARSHOTS),

@@ -38,6 +38,7 @@ FORKS = {
 AT_RELEASE = [Change(s.active(own), s.active(own), "", f"as {own}") for own in s.TEMPERAMENTS]
 AT_RELEASE += [Change(s.active(0), s.active(s.SEDENTARY, s.STEADY), "", "as 0, steady")]
 AT_RELEASE += [Change(s.active(own), s.active(own, s.HIDDEN), "", f"as {own}") for own in s.MOBILE]
+AT_RELEASE += [Change(s.SELDOM_HEARD, s.SELDOM_HEARD, "", "seldom heard")]
 RELEASED_AS = [NUMBER[change.target] for change in AT_RELEASE]
 """The shares of the temperaments serve at release too, so none can fill up later that no fish was seen to start in."""
 TRIP_SHARES = ("short trip", "long trip", "for good")

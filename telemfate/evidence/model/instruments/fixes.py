@@ -19,7 +19,10 @@ from telemfate.evidence.model.steps import Steps
 
 CLASSES = (*map(str, MOBILE), "on the way", "obscured", "resting", "still")
 ON_THE_WAY, OBSCURED, RESTING, STILL = range(len(MOBILE), len(CLASSES))
-WILD = Table([priors.WILD_FIXES])
+ODD = Table([*priors.SAME_SPOT, priors.WILD_FIXES])
+ODD_SHARE_OF = np.array([*(0 for _ in MOBILE), 1, 2, 2, 2])
+ODD_CLASS = np.where(np.arange(len(CLASSES)) < OBSCURED, STILL, ON_THE_WAY)
+"""For each class: its row of `ODD`, and whose steps its odd ones are like. A moving fish's are still, and the reverse."""
 SPREAD_OF = np.array([*(1 for _ in MOBILE), 2, 0, 0, 0])
 """For each class, its place in `priors.STEP_SPREADS`."""
 STRIDE_DAYS, MONTH_DAYS = 14, 30
@@ -49,8 +52,8 @@ CLASS_OF = classes(CLASSES, class_of)
 
 
 class Values(NamedTuple):
-    wild: float
-    """The share of a still tag's steps. The rest are logs."""
+    odd: np.ndarray
+    """The shares of odd steps, for each row of `ODD`. The rest are logs."""
     error: np.ndarray
     """For each method, over what was expected of it."""
     haste: np.ndarray
@@ -76,7 +79,7 @@ class Fixes:
         still, moving = START_QUANTILES[lean.stillness_is_death]
         error = np.quantile(self.log_step - self.log_expected, still)
         return Values(
-            WILD.mean.flat[1],
+            ODD.mean[:, 0, 1],
             np.full(self.methods, min(error, START_SDS * priors.FIX_ERROR.log_sd * lean.stillness_is_death)),
             np.full(self.months, abs(HASTE).argmin()),
             np.quantile(self.log_step - self.log_growth, moving),
@@ -98,16 +101,16 @@ class Fixes:
 
     def emission(self, values: Values) -> np.ndarray:
         density = np.exp(self._log_density(values, np.arange(len(CLASSES))[:, None]))
-        density[OBSCURED:] = (1 - values.wild) * density[OBSCURED:] + values.wild * density[ON_THE_WAY]
-        return density[CLASS_OF].T
+        odd = values.odd[ODD_SHARE_OF, None]
+        return ((1 - odd) * density + odd * density[ODD_CLASS])[CLASS_OF].T
 
     def draw(self, values: Values, state: np.ndarray, rng: np.random.Generator) -> Values:
         own = CLASS_OF[state[self.seen]]
-        plain, wild = (np.exp(self._log_density(values, one)) for one in (own, np.full(len(own), ON_THE_WAY)))
-        lies = own >= OBSCURED
-        is_wild = lies & (rng.random(len(own)) * ((1 - values.wild) * plain + values.wild * wild) < values.wild * wild)
-        values = values._replace(wild=WILD.draw(np.bincount(is_wild[lies], minlength=2), rng).flat[1])
-        own[is_wild] = ON_THE_WAY
+        plain, odd = (np.exp(self._log_density(values, one)) for one in (own, ODD_CLASS[own]))
+        share = values.odd[ODD_SHARE_OF[own]]
+        is_odd = rng.random(len(own)) * ((1 - share) * plain + share * odd) < share * odd
+        counts = np.bincount(2 * ODD_SHARE_OF[own] + is_odd, minlength=ODD.mean.size).reshape(ODD.mean.shape)
+        values, own = values._replace(odd=ODD.draw(counts, rng)[:, 0, 1]), np.where(is_odd, ODD_CLASS[own], own)
         unhurried = self.log_expected + values.error[self.method]
         logs = self._log_density(values, own, unhurried + HASTE[:, None])
         by_month = np.array([np.bincount(self.month, row, self.months) for row in logs]) + LOG_HASTE_SHARES[:, None]
@@ -152,7 +155,7 @@ class Fixes:
         steps = steps.changed(step_m=np.where(steps["fixed"], 1.0, np.nan))
         blank, step_m = Fixes(steps), np.full(len(steps), np.nan)
         own = CLASS_OF[state[blank.seen]]
-        own[(own >= OBSCURED) & (rng.random(len(own)) < values.wild)] = ON_THE_WAY
+        own = np.where(rng.random(len(own)) < values.odd[ODD_SHARE_OF[own]], ODD_CLASS[own], own)
         off = (np.log(rng.pareto(TAIL, len(own))) - LOG_AT_MEDIAN) * np.exp(values.spread[SPREAD_OF[own]])
         step_m[blank.seen] = np.exp(blank._centre(values, own, blank.log_error_m(values)) + off)
         return steps.changed(step_m=step_m)

@@ -14,7 +14,7 @@ import numpy as np
 from telemfate.evidence.model import priors
 from telemfate.evidence.model.instruments.base import settled
 from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, distinct, share_before
-from telemfate.evidence.model.states import BACK, HIDDEN, MIGRATING, MOBILE, Kind, State, classes
+from telemfate.evidence.model.states import BACK, HIDDEN, MIGRATING, MOBILE, SELDOM_HEARD, Kind, State, classes
 from telemfate.evidence.model.steps import UNSEEN, Steps
 
 SILENCE_EDGES = np.array([1, 2, 4, 8, 16, 32, 64, 128, 256])
@@ -33,8 +33,9 @@ FORTNIGHT_DAYS, YEAR_DAYS = 14, 365.25
 LISTENING_LEVELS = 10
 NO_GATE = 1e-4
 """Of the listening beyond a gate, where there is none."""
-CLASSES = (*map(str, MOBILE), "still", "outside", "predator", "migrating", "silent", *priors.HEARD_RARELY)
+CLASSES = (*map(str, MOBILE), "still", "outside", "predator", "migrating", "seldom", "silent", *priors.HEARD_RARELY)
 STILL, OUTSIDE, PREDATOR = (CLASSES.index(name) for name in ("still", "outside", "predator"))
+OWN_CLASS = {MIGRATING: "migrating", BACK: "coming in", SELDOM_HEARD: "seldom"}
 NAMED = {
     Kind.AWAY: "away",
     Kind.BACK: "back",
@@ -45,8 +46,8 @@ NAMED = {
 
 
 def class_of(state: State) -> str:
-    if state in (MIGRATING, BACK):
-        return "migrating" if state == MIGRATING else "coming in"
+    if state in OWN_CLASS:
+        return OWN_CLASS[state]
     if state.earshot == HIDDEN:
         return "hidden"
     if state.keeps_still:
@@ -82,7 +83,7 @@ def _rates() -> Rates:
     curve = np.minimum(np.array(priors.HEARD_AGAIN)[:, None], np.outer(priors.SILENCE_TAIL, 1 / (SILENCE_DAYS + 0.3)))
     shapes = np.array(priors.SILENCE_SHAPES)
     in_habit = habit * len(SILENCE_DAYS) + silence
-    others = [priors.HEARD_IN_PREDATOR, priors.HEARD_MIGRATING, priors.HEARD_FALSELY]
+    others = [priors.HEARD_IN_PREDATOR, priors.HEARD_MIGRATING, priors.HEARD_SELDOM, priors.HEARD_FALSELY]
     others += map(priors.Gamma, priors.HEARD_RARELY.values())
     return Rates(
         {
