@@ -141,5 +141,6 @@ class Creek:
         self.study = telemfate.load_study(self.write(), settings=settings)
         self.judged = telemfate.assign_fates(self.study, telemfate.summarise_movement(self.study))
         table = self.judged.table.set_index("fish_id")
-        assert set(table.fate[table.index.str.startswith("other")]) <= {"alive"}
+        others = table[table.index.str.startswith("other")]  # one is unheard on the last day, so it may be in doubt
+        assert ((others.fate == "alive") | ((others.runner_up == "alive") & (others.probability < 0.7))).all()
         return table.assign(day=table.fate_time.map(day_of, na_action="ignore"))

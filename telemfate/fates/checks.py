@@ -32,6 +32,7 @@ def check_posterior(posterior: Posterior, findings: Findings) -> dict[str, Any]:
             "silence": "loss" if start.lean.silence_is_loss else "absence",
             "first_log_likelihood": round(start.first, 1),
             "log_likelihood": round(start.log_likelihood, 1),
+            "log_occam": round(start.log_occam, 1),
             "kept": start.kept,
         }
         for start in fit.starts

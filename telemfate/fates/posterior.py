@@ -23,8 +23,8 @@ from telemfate.progress import Advance
 
 LIKELY = 0.5
 """Above this probability a fish counts as alive, or a tag as lying still."""
-CLEAR_STEP_SDS = 2.5
-"""A step between fixes that is so far above a still tag's is a move."""
+CLEAR_STEP_SPREADS = 3.2
+"""A step between fixes that is so far above a still tag's is a move. Under 1% of that tag's are."""
 DRAWS_FOR_A_MEAN = 8
 
 
@@ -87,7 +87,7 @@ class Posterior:
         error_m = self.fix_error_m[self.sign_step]
         if np.isfinite(error_m).any():  # a sign after a report is in no step of its own
             error_m = np.where(np.isnan(error_m), np.nanmedian(error_m), error_m)
-        return self.scene.signs.step_m > error_m * np.exp(CLEAR_STEP_SDS * priors.STEP_SPREADS.median[0])
+        return self.scene.signs.step_m > error_m * np.exp(CLEAR_STEP_SPREADS * priors.STEP_SPREADS.median[0])
 
     @cached_property
     def moved(self) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 from pytest import approx
 from scipy import stats
 
-from telemfate.evidence.model.parameters import KNOWN, Factor, Rates, Shares, Table, share_before
+from telemfate.evidence.model.parameters import KNOWN, Factor, Rates, Shares, Table, carried_over, share_before
 
 DRAWS = 4000
 
@@ -97,3 +97,19 @@ def test_drawing_that_share_gives_the_posterior_of_steps_that_only_say_whether_a
     weights = stats.gamma.pdf(rate, 2, scale=0.5) * stats.binom.pmf(12, 15, -np.expm1(-rate))
     assert np.mean(drawn) == approx(np.average(rate, weights=weights), rel=0.025)
     assert np.std(drawn) == approx(np.sqrt(np.cov(rate, aweights=weights, ddof=0)), rel=0.06)
+
+
+def test_the_price_of_a_fit_is_its_averaged_likelihood_over_its_best():
+    events, exposure, effects = np.array([0, 9, 2]), np.array([40.0, 25, 60]), {"week": np.array([0.02, 0.3, 0.04])}
+    rates = Rates({"week": Factor(np.arange(3), 0.1, shapes=(0.5, 8))})
+    averaged = np.mean([stats.nbinom.pmf(events, a, a / (a + 0.1 * exposure)).prod() for a in (0.5, 8)])
+    fitted = stats.poisson.pmf(events, effects["week"] * exposure).prod()
+    assert rates.log_occam(effects, events, exposure) == approx(np.log(averaged / fitted))
+
+
+def test_parameters_carry_over_to_a_model_with_more_levels():
+    fitted = Shares({"week": np.array([2.0, 3.0])}, np.eye(2))
+    usual = Shares({"week": np.ones(3), "cold": np.ones(1)}, np.zeros((2, 2)))
+    effects, table = carried_over(fitted, usual)
+    assert {name: list(one) for name, one in effects.items()} == {"week": [2, 3, 1], "cold": [1]}
+    assert table is fitted.weight

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telemfate.evidence.model import priors
 from telemfate.evidence.model.parameters import Lean, carried_over
 from telemfate.evidence.model.states import ENDINGS
 from telemfate.evidence.model.whole import SORT_COUNT, Model, Parameters, Sweep
@@ -17,10 +16,12 @@ from telemfate.threads import in_threads
 
 LEANS = tuple(Lean(*both) for both in product((True, False), repeat=2))
 RIVAL_MARGIN, RIVAL_SDS = 12.0, 2.0
-"""A start is given up if its log-likelihood is below the best by this, and by so many of its own standard deviations.
+"""A start is given up if its score is below the best by this, and by so many of its own standard deviations.
 
 The margin is about the spread of the log-likelihood within one posterior of a few hundred parameters.
 """
+EVEN_STRIDE = (5**0.5 - 1) / 2
+"""Its multiples spread evenly between 0 and 1, so that a rival account gets its share of few draws."""
 STREAM = 5000
 """Keeps these random numbers apart from those of the rates."""
 CLIMBING_STEPS = 22_000
@@ -124,8 +125,8 @@ class Chain:
         for number in range(-settling, draws * thin):
             sweep = self.model.sweep(self.parameters, self.rng, exact=number >= 0 and number % thin == thin - 1)
             if len(sweep.endings):
-                its_turn = (len(sums.draws) + self.number) % round(1 / priors.NONE_SURVIVES) == 0
-                self._add(self.model.rival(sweep, self.rng, its_turn=its_turn), sums, stretches)
+                luck = (len(sums.draws) * len(LEANS) + self.number) * EVEN_STRIDE % 1
+                self._add(self.model.rival(sweep, luck, self.rng), sums, stretches)
             self.parameters = self.model.draw(sweep, self.rng)
         return sums
 

@@ -68,7 +68,7 @@ COMES_BACK = prior(Gamma(0.02, 4), "per day", "Coming back from there")
 COMES_TOGETHER = prior(Gamma(1, 0.3), "factor", "On that, for each month", "In most months none does")
 EVERY_YEAR = prior(Gamma(1, 1), "factor", "On both, for each month of the year, in studies of over a year")
 PERIL_AWAY = prior(Gamma(1.5, 2), "factor", "On falling silent for good while away", "Nothing shows it until the others are back")
-NONE_SURVIVES = prior(0.2, "share of draws", "That test the rival account, in which the fish that seem to be away were lost. All do once a year has passed.", "Until some are back, the data cannot tell")
+STAY_WORTH = prior(3, "days gone for a day followed", "At which fish that fell silent together, and are not yet back, are as likely lost as away", "Until some are back, the data cannot tell")
 CHANGES = {
     "short rest begins": prior(Gamma(0.03, 1), "per day", "Beginning a short rest"),
     "goes out of earshot": prior(Gamma(0.001, 1), "per day", "Going out of earshot for months, while active"),
@@ -150,7 +150,7 @@ CHANGES |= {
 }
 SHARES |= {
     "overnight": prior(Gamma(0.02, 4), "share", "Of departures that end the next day", "With one line of receivers, a trip cannot be told from a fish that turned back and went far inside"),
-    "short trip": prior(Gamma(0.08, 15), "share", "That are short trips"),
+    "short trip": prior(Gamma(0.07, 30), "share", "That are short trips"),
     "long trip": prior(Gamma(0.05, 1), "share", "That are long ones"),
     "for good": prior(Gamma(0.8, 100), "share", "That are for good"),
 }

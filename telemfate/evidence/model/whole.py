@@ -10,7 +10,7 @@ from telemfate.evidence.model import priors, transitions
 from telemfate.evidence.model import states as s
 from telemfate.evidence.model._kernels import Chances, Observed, Work, forward_backward
 from telemfate.evidence.model.graph import GRAPH, Path
-from telemfate.evidence.model.hazards import YEAR_DAYS
+from telemfate.evidence.model.hazards import FORTNIGHT_DAYS, YEAR_DAYS
 from telemfate.evidence.model.instruments import gates, pace, receivers, reports, searches, sensors
 from telemfate.evidence.model.instruments.base import Categorical, Instrument
 from telemfate.evidence.model.instruments.fixes import Fixes, log_prior
@@ -38,7 +38,7 @@ CHANNELS = (
 REFUTED = 6.0
 """A fall in log-likelihood that refutes a rival which was given no chance to tune its other parameters."""
 FIRST_TO_GO = 0.1
-"""A season begins when this share of its fish have gone."""
+"""A season begins a fortnight before this share of its fish have gone."""
 SORT_COUNT = 3
 ALIVE, OUTSIDE, GONE = range(SORT_COUNT)
 SORTS = np.where(
@@ -107,19 +107,22 @@ class Model:
         of_fixes = log_prior(instruments[Fixes.name]) if Fixes.name in instruments else 0.0
         return self.transitions.log_occam(hazards, sweep.hazard, sweep.path, rng) + of_fixes
 
-    def rival(self, sweep: Sweep, rng: np.random.Generator, *, its_turn: bool) -> Sweep:
-        """The account in which the fish that are away at the end were lost, if it fits about as well. Else the sweep.
+    def rival(self, sweep: Sweep, luck: float, rng: np.random.Generator) -> Sweep:
+        """The account in which the fish that are away at the end were lost, or else the sweep as it is.
 
-        There is no such account once as many have come back. Any that came back, or was caught, since these began to
-        go refutes it. It is tested when it has its turn, and always once they have been gone for a year.
+        Its prior chance, which ``luck`` is held against, grows with their absence and is 1 after a year. There is no
+        such account once as many have come back. Any that came back, or was caught, since these began to go may
+        refute it.
         """
-        final, path = self.steps.final, sweep.path
-        away = final[s.of_kind(Kind.AWAY)[path.state[final]]]
+        steps, path, last_sign_day = self.steps, sweep.path, self.transitions.last_sign_day
+        away = steps.final[s.of_kind(Kind.AWAY)[path.state[steps.final]]]
         if len(away) <= np.count_nonzero(path.state == s.NUMBER[s.BACK_IN_EARSHOT]):
             return sweep
-        first_day = np.quantile(self.transitions.last_sign_day[away], FIRST_TO_GO)
-        if not its_turn and (self.steps.day + self.steps.days)[away].max() - first_day < YEAR_DAYS:
+        gone = np.median((steps.day + steps.days - last_sign_day)[away])
+        followed = np.median(last_sign_day[away] - steps.day[steps.first[away]])
+        if gone < YEAR_DAYS and luck > gone / (gone + priors.STAY_WORTH * followed):
             return sweep
+        first_day = np.quantile(last_sign_day[away], FIRST_TO_GO) - FORTNIGHT_DAYS
         fatal = sweep.parameters.transitions._replace(fatal_from_day=first_day)
         other = self.sweep(sweep.parameters._replace(transitions=fatal), rng, exact=True)
         return other if other.log_likelihood > sweep.log_likelihood - REFUTED else sweep

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from telemfate.evidence.model import priors
+from telemfate.evidence.model.hazards import FORTNIGHT_DAYS, YEAR_DAYS
 from telemfate.evidence.model.instruments.base import settled
 from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, distinct, share_before
 from telemfate.evidence.model.states import BACK, HIDDEN, MIGRATING, MOBILE, SELDOM_HEARD, Kind, State, classes
@@ -29,7 +30,6 @@ HABIT_EDGES, HABIT_HEARINGS = (0.1, 0.3, 0.6, 0.9), 12
 """A tag's habit is the class of the share of days on which it was heard, over its last so many hearings."""
 NEVER_HEARD, STATION_OUT = 0, len(HABIT_EDGES) + 2
 HABITS = STATION_OUT + 1
-FORTNIGHT_DAYS, YEAR_DAYS = 14, 365.25
 LISTENING_LEVELS = 10
 NO_GATE = 1e-4
 """Of the listening beyond a gate, where there is none."""

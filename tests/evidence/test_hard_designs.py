@@ -1,0 +1,89 @@
+"""Designs that tempt a model to invent deaths, and those whose data cannot tell."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from creek import DAYS, Creek, roam, then, when
+
+import telemfate
+from telemfate.evidence.model import fit
+
+QUICK = {"model.draws": 200, "model.chains": 2, "compute.cache": False}
+
+
+def scored(shared, study, out):
+    results = telemfate.run(study, out=out, report=False, settings=QUICK)
+    return results, json.loads(subprocess.check_output([sys.executable, shared / "tools/known.py", study, out]))
+
+
+def test_sedentary_fish_are_not_dead_and_the_array_is_said_to_be_unable_to_tell(shared, tmp_path):
+    study = shared / "cases/designs/sedentary-reserve/study"
+    results, counts = scored(shared, study, tmp_path)
+    assert counts["false_deaths"] <= 4 and "cannot tell a sedentary fish from a dead tag" in str(results.warnings)
+    assert not telemfate.check(study).set_index("topic").available["Sedentary fish apart from dead tags"]
+
+    starts = json.loads((tmp_path / "run.json").read_text())["fates"]["starts"]
+    assert len({(start["stillness"], start["silence"]) for start in starts}) == 4
+    assert all(start["log_likelihood"] > start["first_log_likelihood"] for start in starts)
+    assert max(starts, key=lambda start: start["log_likelihood"] + start["log_occam"])["kept"]
+
+
+def test_reef_fish_whose_accelerometers_show_life_are_not_dead(shared, tmp_path):
+    results, counts = scored(shared, shared / "studies/medes_reef/with_acceleration", tmp_path)
+    steps = results.judged.posterior.steps
+    assert len(np.unique(steps.fish[steps["acceleration"] >= 0])) >= 10
+    assert counts["false_deaths"] <= 1 and counts["sure_and_wrong"] <= 2
+
+
+def test_a_still_tag_is_alive_for_as_long_as_it_accelerates(tmp_path):
+    def shakes(until):
+        return lambda days: (np.where(days < until, 0.9, 0.03), "m/s²")
+
+    creek, settles = Creek(tmp_path), then(roam(0, 15), (2.1, 0.1), ("rest", DAYS))
+    creek.fish("stops", settles, sensor=shakes(55))
+    creek.fish("goes on", settles, sensor=shakes(DAYS))
+    fates = creek.judge()
+    assert fates.fate[["stops", "goes on"]].tolist() == ["natural_death", "alive"] and abs(fates.day["stops"] - 55) < 2
+
+
+def test_a_first_winter_away_is_in_doubt(shared, tmp_path):
+    source, end = shared / "cases/designs/ends-while-away/study", "2022-01-15"
+    rows = pd.read_parquet(source / "detections/all.parquet")
+    (tmp_path / "detections").mkdir()
+    rows[pd.to_datetime(rows.time, utc=True) < end].to_parquet(tmp_path / "detections/all.parquet")
+    places = pd.read_csv(source / "deployments.csv", parse_dates=["start", "end"]).query("start < @end")
+    places.assign(end=places.end.clip(upper=pd.Timestamp(end))).to_csv(tmp_path / "deployments.csv", index=False)
+    pd.read_csv(source / "recaptures.csv").query("time < @end").to_csv(tmp_path / "recaptures.csv", index=False)
+    shutil.copyfile(source / "tags.csv", tmp_path / "tags.csv")
+    (tmp_path / "study.toml").write_text(re.sub("end = .*", "end = 2022-01-14", (source / "study.toml").read_text()))
+
+    results = telemfate.run(tmp_path, write=False, settings=QUICK)
+    silent = results.fates[results.fates.fate.isin(["alive", "vanished"])]
+    assert len(silent) > 70 and (silent.probability >= 0.9).mean() < 0.1 and (silent.fate == "alive").mean() > 0.9
+    z = results.totals.query("parameter == 'Z' and period == 'per_year'").iloc[0]
+    assert z.lower < 0.25 and z.upper > 1 and "A mass loss would look the same" in str(results.warnings)
+
+
+def test_a_catch_that_may_yet_be_reported_is_a_loss(tmp_path):
+    creek = Creek(tmp_path)
+    creek.fish("kept", roam(0, 30))
+    creek.add("recaptures", fish_id="kept", time=when(30), outcome="harvested")
+    creek.fish("not yet reported", roam(0, 45))
+    assert creek.judge().fate[["kept", "not yet reported"]].tolist() == ["harvested", "vanished"]
+
+
+@pytest.mark.parametrize("climbing_steps", [fit.CLIMBING_STEPS, 400])
+def test_climbing_on_a_sample_of_the_fish_gives_the_same_calls(tmp_path, monkeypatch, climbing_steps):
+    monkeypatch.setattr(fit, "CLIMBING_STEPS", climbing_steps)
+    creek = Creek(tmp_path, others=8)
+    creek.fish("dead", then(roam(0, 25), (2.1, 0.1), ("rest", DAYS)))
+    creek.fish("left", then(roam(0, 30), (-3, 0.15)))
+    assert creek.judge().fate[["dead", "left"]].tolist() == ["natural_death", "emigrated"]
+    climbed, whole = creek.judged.statistics["starts"][0], creek.judged.statistics["log_likelihood"]
+    assert (climbed["log_likelihood"] / whole < 0.7) == (climbing_steps == 400)
