@@ -3,7 +3,7 @@
     P(step > x) = (1 + (x / hypot(error, stride)) ** (1 / spread) * (2 ** (1 / tail) - 1)) ** -tail
 
 That is a Burr distribution, whose median is that hypot. A still tag has no stride.
-The error has an effect for each method and for each month.
+The error has an effect for each method and for each month. A small share of each class's steps are odd.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ ON_THE_WAY, OBSCURED, RESTING, STILL = range(len(MOBILE), len(CLASSES))
 ODD = Table([*priors.SAME_SPOT, priors.WILD_FIXES])
 ODD_SHARE_OF = np.array([*(0 for _ in MOBILE), 1, 2, 2, 2])
 ODD_CLASS = np.where(np.arange(len(CLASSES)) < OBSCURED, STILL, ON_THE_WAY)
-"""For each class: its row of `ODD`, and whose steps its odd ones are like. A moving fish's are still, and the reverse."""
+"""For each class: its row of `ODD`, and the class that its odd steps are like. A moving fish's are a still tag's."""
 SPREAD_OF = np.array([*(1 for _ in MOBILE), 2, 0, 0, 0])
 """For each class, its place in `priors.STEP_SPREADS`."""
 STRIDE_DAYS, MONTH_DAYS = 14, 30
