@@ -76,12 +76,14 @@ def _short_steps(posterior: Posterior) -> str:
 
 
 def _still_away(posterior: Posterior) -> str:
+    """They are counted in the draws that do not take them for lost."""
     steps = posterior.steps
-    away = posterior.fit.chance(states.of_kind(Kind.AWAY))[steps.final]
-    if away.sum() < max(FEWEST_FISH, MANY * steps.fish_count):
+    plain = [draw for draw in posterior.fit.draws if np.isinf(draw.parameters.transitions.fatal_from_day)]
+    away = sum(states.of_kind(Kind.AWAY)[draw.state[steps.final]].sum() for draw in plain) / max(len(plain), 1)
+    if away < max(FEWEST_FISH, MANY * steps.fish_count):
         return ""
     return (
-        f"About {away.sum():.0f} fish fell silent together and are taken to be away for a season, but the study ends "
+        f"About {away:.0f} fish fell silent together and may be away for a season, but the study ends "
         "before they are back. A mass loss would look the same, so the rates of those months rest on the priors. "
         "Search for them, or listen until they would be back."
     )

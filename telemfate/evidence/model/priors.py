@@ -45,7 +45,7 @@ class _Part(NamedTuple):
 
 # fmt: off
 prior = _Part("Hazards")
-DIES = prior(Gamma((0.002, 0.01, 0.005, 0.02), (1, 2, 2, 1)), "per day", "Dying where the tag stays: ordinarily, on the day of release, in the week after, and in the week after a recapture", "A few in a hundred die of surgery")
+DIES = prior(Gamma((0.002, 0.01, 0.005, 0.02), (1, 2, 2, 1)), "per day", "Dying where the tag stays: ordinarily, in the first two days, in the next six, and in the week after a recapture", "A few in a hundred die of surgery")
 LOST = prior(Gamma((0.002, 0.01, 0.002, 0.01), (0.9, 1, 0.5, 0.5)), "per day", "Falling silent for good, in the same four stages", "Tags also fail at once")
 LOSS_LEVEL = prior(Gamma(1, 2), "factor", "On the first of those, which gives it a long tail", "Some arrays lose nearly every fish within weeks")
 EATEN = prior(Gamma((0.0005, 0.001, 0.001, 0.001), 0.15), "per day", "Being eaten, in the same four stages", "Many studies see no predator at all")
@@ -66,7 +66,7 @@ GOES_AWAY = prior(Gamma(0.001, 0.5), "per day", "Going out of earshot for a seas
 GOES_TOGETHER = prior((0.003, 0.1), "gamma shapes", "How alike fortnights are in that: the study chooses", "Fish go together or not at all")
 COMES_BACK = prior(Gamma(0.02, 4), "per day", "Coming back from there")
 COMES_TOGETHER = prior(Gamma(1, 0.3), "factor", "On that, for each month", "In most months none does")
-EVERY_YEAR = prior(Gamma(1, 1), "factor", "On both, for each month of the year, in studies of over a year")
+EVERY_YEAR = prior(Gamma(1, 1), "factor", "On both, for each month of the year, in studies of over 13 months")
 PERIL_AWAY = prior(Gamma(1.5, 2), "factor", "On falling silent for good while away", "Nothing shows it until the others are back")
 STAY_WORTH = prior(3, "days gone for a day followed", "At which fish that fell silent together, and are not yet back, are as likely lost as away", "Until some are back, the data cannot tell")
 CHANGES = {
