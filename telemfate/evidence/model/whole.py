@@ -10,14 +10,13 @@ from telemfate.evidence.model import priors, transitions
 from telemfate.evidence.model import states as s
 from telemfate.evidence.model._kernels import Chances, Observed, Work, forward_backward
 from telemfate.evidence.model.graph import GRAPH, Path
-from telemfate.evidence.model.hazards import FORTNIGHT_DAYS, YEAR_DAYS
 from telemfate.evidence.model.instruments import gates, pace, receivers, reports, searches, sensors
 from telemfate.evidence.model.instruments.base import Categorical, Instrument
 from telemfate.evidence.model.instruments.fixes import Fixes, log_prior
 from telemfate.evidence.model.instruments.hearing import Hearing
 from telemfate.evidence.model.parameters import Lean
 from telemfate.evidence.model.states import Kind
-from telemfate.evidence.model.steps import UNSEEN, Steps
+from telemfate.evidence.model.steps import FORTNIGHT_DAYS, UNSEEN, YEAR_DAYS, Steps
 
 CHANNELS = (
     receivers.SWING,
