@@ -149,10 +149,10 @@ CHANGES |= {
     "long trip ends": prior(Gamma(1 / 100, 4), "per day", "Coming back from a long one"),
 }
 SHARES |= {
-    "overnight": prior(Gamma(0.02, 4), "share", "Of departures that end the next day", "With one line of receivers, a trip cannot be told from a fish that turned back and went far inside"),
-    "short trip": prior(Gamma(0.07, 30), "share", "That are short trips"),
-    "long trip": prior(Gamma(0.05, 1), "share", "That are long ones"),
-    "for good": prior(Gamma(0.8, 100), "share", "That are for good"),
+    "overnight": prior(Gamma(0.01, 1), "share", "Of departures that end the next day", "Learnt only where tags are heard beyond a gate, like the next three and the lengths of trips"),
+    "short trip": prior(Gamma(0.06, 1), "share", "That are short trips"),
+    "long trip": prior(Gamma(0.04, 1), "share", "That are long ones"),
+    "for good": prior(Gamma(0.8, 10), "share", "That are for good"),
 }
 ENDS_INSIDE = prior(Shares(((0.98, 0.012, 0.006, 0.002, 1e-4), (0.9, 0.06, 0.03, 0.01, 1e-4), (0.5, 0.15, 0.25, 0.1, 1e-3), (0.3, 0.1, 0.4, 0.2, 1e-3)), (20, 5, 3, 3)), "shares", "Of the days of a tag that stays inside which end inside, at a gate after being inside, at a gate alone, still at a gate, and beyond it. Rows: it was last heard far from a gate, beside one, at one, or never")
 ENDS_LEAVING = prior(Shares((0, 0.45, 0.2, 0.05, 0.3), 2), "shares", "The same on the day of leaving")

@@ -11,7 +11,8 @@ from telemfate.evidence.model import states as s
 from telemfate.evidence.model.batteries import Batteries
 from telemfate.evidence.model.graph import CHANGES, GRAPH, IS_OPEN, ROUTES, Change, Path
 from telemfate.evidence.model.hazards import Cause, causes
-from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, Table, share_before
+from telemfate.evidence.model.instruments.gates import BEYOND
+from telemfate.evidence.model.parameters import KNOWN, Effects, Factor, Lean, Rates, Table, share_before
 from telemfate.evidence.model.priors import Gamma
 from telemfate.evidence.model.states import NUMBER, STATES, Event, Kind
 from telemfate.evidence.model.steps import Steps
@@ -42,6 +43,7 @@ AT_RELEASE += [Change(s.SELDOM_HEARD, s.SELDOM_HEARD, "", "seldom heard")]
 RELEASED_AS = [NUMBER[change.target] for change in AT_RELEASE]
 """The shares of the temperaments serve at release too, so none can fill up later that no fish was seen to start in."""
 TRIP_SHARES = ("short trip", "long trip", "for good")
+OF_TRIPS = (*TRIP_SHARES, "overnight", "short trip ends", "long trip ends")
 
 
 class Values(NamedTuple):
@@ -62,12 +64,14 @@ def _branch(route: s.Route) -> int:
 BRANCH = np.array([_branch(route) for route in ROUTES])
 
 
-def _change_rates(gut_days: float) -> tuple[Rates, list[str]]:
+def _change_rates(gut_days: float, hears_beyond: bool) -> tuple[Rates, list[str]]:
+    """Trips are learnt only where tags are heard beyond a gate. Elsewhere any gap between visits could pass for one."""
     rates = priors.CHANGES | {"gut stage ends": Gamma(-np.log1p(-min(len(s.GUT_STAGES) / gut_days, MOST_DAILY_CHANCE)))}
 
     def factor(table: dict[str, Gamma], names: list[str]) -> Factor:
         level = [list(table).index(name) if name in table else -1 for name in names]
         mean, shape = np.array(list(table.values())).T
+        shape[np.isin(list(table), OF_TRIPS) & (not hears_beyond)] = KNOWN
         return Factor(np.array(level), mean, shape)
 
     cells = [*CHANGES, *AT_RELEASE]
@@ -110,7 +114,7 @@ class _Tally:
 class Transitions:
     def __init__(self, steps: Steps, gut_days: float) -> None:
         self.steps, self.causes, self.batteries = steps, causes(steps), Batteries(steps)
-        self.changes, self.change_names = _change_rates(gut_days)
+        self.changes, self.change_names = _change_rates(gut_days, bool((steps["day_ends"] == BEYOND).any()))
         self.forks = {one: Table([FORKS[one]]) for one in FORKS}
         self.lengths, self.length = np.unique(steps.days, return_inverse=True)
         self.starts_in = steps["starts_in"][steps.offsets[:-1]]
