@@ -114,7 +114,7 @@ prior = _Part("Batteries")
 STATED_LIFE = prior({"programmed": (0.35, LogNormal(1.0, 0.01)), "as stated": (0.6, LogNormal(1.05, 0.15)), "far off": (0.05, LogNormal(1.0, 0.3))}, "share, and stated lives", "A batch's median life")
 UNSTATED_LIFE = prior(LogNormal(700, 1.0), "days", "The same where none is stated")
 LIFE_SPREADS = prior((0.005, 0.02, 0.05, 0.09), "log-logistic scales", "How a batch's lives differ: the study chooses")
-EARLY_FAILURES = prior(0.02, "per life", "Stopping for no reason")
+EARLY_FAILURES = prior(0.005, "per life", "Stopping for no reason", "No study can tell it from a loss, so all of it is taken from F")
 
 prior = _Part("Receivers")
 HEARD_AGAIN = prior((0.3, 0.1, 0.3, 0.7, 1.5, 3.0, 0.1), "per day", "Being heard on the day after a hearing: if never heard yet, by five habits from seldom to always heard, and if its station is out")

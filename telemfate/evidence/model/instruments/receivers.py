@@ -8,7 +8,7 @@ from telemfate.evidence.model import priors
 from telemfate.evidence.model.instruments.base import Channel, on_days_heard
 from telemfate.evidence.model.instruments.hearing import silence_days
 from telemfate.evidence.model.parameters import Shares
-from telemfate.evidence.model.states import MOBILE, STEADY, Kind, State
+from telemfate.evidence.model.states import MOBILE, STEADY, Kind, State, carried
 from telemfate.evidence.model.steps import UNSEEN, Steps
 
 SWING_EDGES = (2, 3)
@@ -55,7 +55,8 @@ def _move_context(steps: Steps) -> np.ndarray:
 
 
 def _move_class(state: State) -> str:
-    if state.kind == Kind.CARRIED:
+    """A predator that is soon gone may head straight out, and so show no more moves inside than a fish that leaves."""
+    if state.kind == Kind.CARRIED and state != carried(0):
         return "predator"
     own = _by_temperament(state)
     return own if own != "still" else "steady" if state.earshot == STEADY else "fitful"
