@@ -1,34 +1,26 @@
-"""From a fish's claims to its call: the study's own terms, such as probation, and last of all the user's override."""
+"""From a fish's claims to its call: the study's own terms, such as probation, and the user's bounds."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from telemfate.evidence.records.pace import longest_carry_days
 from telemfate.evidence.records.record import Record
 from telemfate.fates import kinds
-from telemfate.fates.claims import Claim
+from telemfate.fates.calls import DEATHS, FATAL, Call
+from telemfate.fates.claims import BOUND, Claim
 from telemfate.fates.posterior import Posterior
 from telemfate.fates.rules import predation
 from telemfate.fates.rules.words import days_text
 from telemfate.fates.sentences import Sentences, last_moved
 from telemfate.fates.trips import Trip
 
-DEATHS = ("natural_death", "predation", "surgery_death")
-CENSORED = ("alive", "tag_expired")
+DENIED = "its record speaks against your bounds"
 TOO_QUIET = 2
 """A report's date is in doubt if the tag had been unheard for this many times as long as any live fish's."""
 OUTAGE_DAYS = 3
 """A silence is in doubt if its station was out for most of so many days after it began."""
-
-
-class Override(NamedTuple):
-    fate: str
-    time: float
-    note: str
 
 
 @dataclass(frozen=True)
@@ -44,13 +36,10 @@ class Verdict:
     doubt: str = ""
 
 
-def settle(
-    sentences: Sentences, record: Record, found: list[Claim], trips: list[Trip], override: Override | None
-) -> Verdict:
+def settle(sentences: Sentences, record: Record, found: list[Claim], trips: list[Trip], bounds: Call) -> Verdict:
     posterior, total = sentences.posterior, sum(claim.probability for claim in found)
-    claims = [
-        _adjust(replace(claim, probability=claim.probability / total), posterior, record, trips) for claim in found
-    ]
+    claims = [_within(bounds, replace(claim, probability=claim.probability / total), record) for claim in found]
+    claims = [_adjust(claim, posterior, record, trips) for claim in claims]
     chances: dict[str, float] = {}
     may_be_called: dict[str, float] = {}
     for claim in claims:
@@ -58,16 +47,25 @@ def settle(
         may_be_called[claim.fate] = may_be_called.get(claim.fate, 0.0) + claim.probability * (not claim.too_short)
     claims.sort(key=lambda claim: (-may_be_called[claim.fate], claim.fate, claim.too_short, -claim.probability))
     eaten = sum(claim.probability for claim in claims if claim.is_eaten)
-    if record.never_heard and not record.reports and eaten < 0.5:  # a lone warm ping counts
-        verdict = _never_heard(record, claims)
-    else:
-        others = sorted(((chance, fate) for fate, chance in chances.items() if fate != claims[0].fate), reverse=True)
-        chance, fate = others[0] if others else (0.0, "")
-        doubt = claims[0].doubt or _doubt(claims[0], sentences, record)
-        if chance > chances[claims[0].fate] and not doubt:
-            doubt = "it has more probably died, but its stay is shorter than stationary_days"
-        verdict = Verdict(claims, min(chances[claims[0].fate], 1.0), fate, chance, min(eaten, 1.0), doubt)
-    return _override(sentences, record, verdict, override) if override else verdict
+    if record.never_heard and not record.reports and not bounds.has_bounds and eaten < 0.5:  # a lone warm ping counts
+        return _never_heard(record, claims)
+    others = sorted(((chance, fate) for fate, chance in chances.items() if fate != claims[0].fate), reverse=True)
+    chance, fate = others[0] if others else (0.0, "")
+    doubt = claims[0].doubt or _doubt(claims[0], sentences, record)
+    if chance > chances[claims[0].fate] and not doubt:
+        doubt = "it has more probably died, but its stay is shorter than stationary_days"
+    return Verdict(claims, min(chances[claims[0].fate], 1.0), fate, chance, min(eaten, 1.0), doubt)
+
+
+def _within(bounds: Call, claim: Claim, record: Record) -> Claim:
+    """The model allows that a bound is mistaken. But a bound wins, so an account outside it is moved onto it."""
+    if not bounds.denies(claim.fate, claim.time):
+        return replace(claim, too_short=False) if np.isfinite(bounds.dead_by) else claim
+    time = float(np.clip(claim.time, bounds.alive_until, bounds.dead_by))
+    if min(time, claim.time) > record.end:
+        return claim
+    fate, note = claim.fate if claim.fate in FATAL else "natural_death", f"Dated by your bound to {record.date(time)}."
+    return Claim(fate, time, claim.probability, BOUND, note=note, doubt=DENIED, by_draw=claim.by_draw)
 
 
 def _never_heard(record: Record, claims: list[Claim]) -> Verdict:
@@ -137,48 +135,4 @@ def _doubt(call: Claim, sentences: Sentences, record: Record) -> str:
         listening = scene.effort.listening[station, day : day + OUTAGE_DAYS]
         if scene.horizon[record.fish] - time >= OUTAGE_DAYS and listening.mean() <= 0.5:
             return f"{scene.names[station]} stopped listening just as the tag fell silent"
-    return ""
-
-
-def _override(sentences: Sentences, record: Record, verdict: Verdict, override: Override) -> Verdict:
-    fate, time, note = override
-    posterior, ours = sentences.posterior, verdict.claims[0]
-    if np.isnan(time):
-        agreeing = [claim.time for claim in verdict.claims if claim.fate == fate or {claim.fate, fate} <= set(DEATHS)]
-        usual = {"alive": record.end, "tag_expired": min(record.last_sign, record.end), "never_heard": record.release}
-        stopped = last_moved(posterior, record.fish) if fate in DEATHS else record.last_sign
-        time = agreeing[0] if agreeing else usual.get(fate, ours.time if ours.fate not in CENSORED else stopped)
-    evidence = (
-        f"Your call in overrides.csv{f': {note}' if note else ''}. The rules gave {ours.fate} "
-        f"({verdict.probability:.0%}): {sentences.of(record, ours)}"
-    )
-    call = Claim(fate, max(time, record.release), 1.0, "override", note=evidence)
-    runner_up = (
-        (ours.fate, verdict.probability) if ours.fate != fate else (verdict.runner_up, verdict.runner_up_probability)
-    )
-    eaten = verdict.eaten if fate == "surgery_death" else float(fate == "predation")
-    return Verdict([call], 1.0, *runner_up, eaten, _contradiction(call, posterior, record))
-
-
-def _contradiction(call: Claim, posterior: Posterior, record: Record) -> str:
-    """Data that the user may not have had when she made her call."""
-    after, scene = call.time + 1, posterior.scene
-    for report in record.reports:
-        if report.outcome == "harvested" and call.fate in (*DEATHS, "alive") and report.time <= record.end:
-            return f"it was reported kept on {record.date(report.time)}"
-        if report.outcome == "released" and call.fate not in (*CENSORED, "emigrated") and report.time > after:
-            return f"it was caught alive on {record.date(report.time)}"
-    if call.fate not in (*CENSORED, "never_heard") and call.time > record.end + 1:
-        return f"its date is after the fish was last followed, on {record.date(record.end)}, so no rate counts it"
-    if call.fate == "never_heard" and not record.never_heard:
-        return f"it was heard, last on {record.date(record.last_heard)}"
-    if call.fate in ("harvested", "vanished", "tag_expired") and record.last_heard > after and call.time < record.end:
-        return f"it was heard again, last on {record.date(record.last_heard)}"
-    moved = last_moved(posterior, record.fish)
-    if call.fate in DEATHS and moved > after + (longest_carry_days(scene) if call.fate == "predation" else 0):
-        return f"its tag was still moving on {record.date(moved)}"
-    visit = scene.visits.final[record.fish]
-    inside = np.fmax(scene.visits.rows["inside_before"][visit], -np.inf) if visit >= 0 else scene.last_sign[record.fish]
-    if call.fate == "emigrated" and inside > after:
-        return f"it was heard inside on {record.date(inside)}"
     return ""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,17 @@ from telemfate.evidence.records.observed import observe
 from telemfate.evidence.records.pace import longest_carry_days
 from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.scene import Scene
-from telemfate.fates.arbitration import Override, Verdict, settle
+from telemfate.fates.arbitration import DENIED, Verdict, settle
 from telemfate.fates.blind_spots import why_predators_are_missed
+from telemfate.fates.calls import Call, agreed, as_observed, readings_of
 from telemfate.fates.checks import check_posterior
 from telemfate.fates.claims import Claim, gather_claims
-from telemfate.fates.influence import rate_influence
+from telemfate.fates.influence import influence
 from telemfate.fates.lessons import lessons_table
-from telemfate.fates.posterior import Posterior, find_posterior
+from telemfate.fates.overriding import overridden
+from telemfate.fates.posterior import Posterior, find_posterior, taught
+from telemfate.fates.published import away_after_visits, published_claim
+from telemfate.fates.review import Review, needs_review
 from telemfate.fates.rules import predation
 from telemfate.fates.sentences import Sentences
 from telemfate.fates.spells import Spell, spells_of
@@ -30,7 +35,7 @@ from telemfate.memory import give_back
 from telemfate.movement.summary import Movement
 from telemfate.progress import stage
 from telemfate.study.load import Study
-from telemfate.study.periods import to_days, to_stamps
+from telemfate.study.periods import to_stamps
 
 SECOND = 1 / 86_400
 """Keeps the date of a fish that is alive at the end on the study's last day."""
@@ -38,6 +43,15 @@ SUSPECT = 0.05
 """A tag this likely to have been eaten has its lines of evidence listed, even if none passed its limit."""
 FEW_FISH = 10
 """With fewer tags heard than this, what is normal comes more from the priors than from the study."""
+
+
+class Judged(NamedTuple):
+    """The fish, by one method."""
+
+    verdicts: list[Verdict]
+    trips: list[list[Trip]]
+    own_fates: Sequence[str] = ()
+    """Those that the method gives without any call of the user's."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,8 +62,9 @@ class Fates:
     """
 
     sentences: Sentences
-    verdicts: list[Verdict]
-    trips: list[list[Trip]]
+    methods: dict[str, Judged]
+    method: str
+    review: Review
     study_start: float
     statistics: dict[str, Any]
     """Of the model's fit, as in run.json."""
@@ -57,6 +72,18 @@ class Fates:
 
     def __repr__(self) -> str:
         return f"<Fates: {listing((f'{count} {fate}' for fate, count in self.table.fate.value_counts().items()), 9)}>"
+
+    def by(self, method: str) -> Fates:
+        """The same fish under that ``rules.method``."""
+        return self if method == self.method else replace(self, method=method)
+
+    @property
+    def verdicts(self) -> list[Verdict]:
+        return self.methods[self.method].verdicts
+
+    @property
+    def trips(self) -> list[list[Trip]]:
+        return self.methods[self.method].trips
 
     @property
     def posterior(self) -> Posterior:
@@ -92,27 +119,30 @@ class Fates:
     def table(self) -> pd.DataFrame:
         """A row for every tagged fish, as in fates.csv."""
         table = pd.DataFrame(map(self._row, self.records, self.verdicts, self.called_spells))
-        table["rate_influence"] = rate_influence(self.records, self.verdicts).round(4)
+        settles = influence(self.records, self.verdicts)
+        table["rate_influence"] = settles.on_rates.round(4)
+        in_order = table.assign(worth=-settles.worth.round(9))[table.needs_review].sort_values(["worth", "fish_id"])
+        table["review_order"] = pd.Series(np.arange(len(in_order)) + 1, in_order.index, "Int64")
+        table["published_fate"], table["model_fate"] = (self.methods[one].own_fates for one in ("published", "model"))
+        table["note"] = [self.review.calls.get(record.fish, Call()).note or None for record in self.records]
         return table.assign(fate_time=to_stamps(table.fate_time), last_heard=to_stamps(table.last_heard))
 
     def _row(self, record: Record, verdict: Verdict, spells: list[Spell]) -> dict[str, object]:
         call = verdict.claims[0]
         second = next((claim for claim in verdict.claims if claim.fate == verdict.runner_up), None)
-        # Whether a fish lost in probation died or left changes no rate.
-        matters = any(
-            claim.time > record.entry for claim in verdict.claims if claim.fate in (verdict.runner_up, call.fate)
-        )
-        unsure = verdict.probability < self.scene.rules.review_below and matters
+        hers, evidence = self.review.calls.get(record.fish, Call()), self.sentences.of(record, call)
+        if hers.has_bounds and not hers.fate:
+            evidence = f"You have it {hers.words(record)}. {evidence}"
         return {
             "fish_id": record.fish_id,
             "fate": call.fate,
             "fate_time": np.nan if call.fate == "never_heard" else call.time - SECOND * (call.fate == "alive"),
             "rule": call.rule,
             "probability": round(verdict.probability, 3),
-            "needs_review": bool(verdict.doubt or unsure),
+            "needs_review": needs_review(verdict, record, self.scene.rules.review_below),
             "included": bool(spells),
             "days_at_risk": round(sum((spell.end - spell.start for spell in spells), 0.0), 2),
-            "evidence": self.sentences.of(record, call) + (f" Check it: {verdict.doubt}." if verdict.doubt else ""),
+            "evidence": evidence + (f" Check it: {verdict.doubt}." if verdict.doubt else ""),
             "runner_up": verdict.runner_up or None,
             "runner_up_probability": round(verdict.runner_up_probability, 3),
             "runner_up_evidence": second and self.sentences.of(record, second),
@@ -168,7 +198,6 @@ class Weighed:
     """The costly part of judging, which no override changes."""
 
     posterior: Posterior
-    statistics: dict[str, Any]
     warnings: list[TelemfateWarning]
 
 
@@ -189,27 +218,64 @@ def weigh_evidence(study: Study, movement: Movement) -> Weighed:
             "comes mostly from the priors, and so do the probabilities of the fates. Review every fish.",
             MostlyPriorWarning,
         )
-    return Weighed(posterior, check_posterior(posterior, findings), findings.warnings)
+    return Weighed(posterior, findings.warnings)
 
 
 def call_fates(study: Study, weighed: Weighed) -> Fates:
-    posterior, sentences, findings = weighed.posterior, Sentences(weighed.posterior), Findings()
-    records = posterior.scene.records[: study.fish_count]
-    overrides = {
-        row.fish_id: Override(row.fate, time, row.note if isinstance(row.note, str) else "")
-        for row, time in zip(study.overrides.itertuples(), to_days(study.overrides.fate_time))
-    }
-    trips = [trips_of(posterior, record.fish) for record in records]
-    verdicts = [
-        settle(sentences, record, claims, own_trips, overrides.get(record.fish_id))
-        for record, claims, own_trips in zip(records, gather_claims(posterior), trips)
-    ]
-    for record, verdict in zip(records, verdicts):
-        if record.fish_id in overrides and verdict.doubt:
+    """By both methods, with the user's calls."""
+    unaided, scene, findings = Sentences(weighed.posterior), weighed.posterior.scene, Findings()
+    records, readings = scene.records[: study.fish_count], readings_of(study)
+    calls = {fish: agreed(own, records[fish]) for fish, own in readings.items()}
+    known = {fish: as_observed(call, records[fish]) for fish, call in calls.items() if call.says_anything}
+    by_model = _by_model(unaided, records, {})
+    sentences, aided = unaided, by_model
+    if known:
+        with stage("Learning from your calls", 2) as advance:
+            sentences = Sentences(taught(weighed.posterior, known, study.settings.model.seed, advance))
+        aided = _by_model(sentences, records, calls)
+    by_rules = _by_published_rules(unaided, records, {})
+    bounded = _by_published_rules(unaided, records, calls) if known else by_rules
+
+    def with_her_fates(judged: Judged, alone: Judged) -> Judged:
+        verdicts = list(judged.verdicts)
+        for fish, call in calls.items():
+            verdicts[fish] = overridden(verdicts[fish], call, alone.verdicts[fish], unaided, records[fish])
+        return Judged(verdicts, judged.trips, [verdict.claims[0].fate for verdict in alone.verdicts])
+
+    methods = {"model": with_her_fates(aided, by_model), "published": with_her_fates(bounded, by_rules)}
+    review = Review(records, readings, calls, by_model.verdicts, methods["model"].verdicts, scene.rules.review_below)
+    statistics = check_posterior(sentences.posterior, findings)
+    _warn_of_contradictions(review, methods[study.settings.rules.method].verdicts, findings)
+    start, warnings = float(study.periods.edges[0]), weighed.warnings + findings.warnings
+    return Fates(sentences, methods, study.settings.rules.method, review, start, statistics, warnings)
+
+
+def _settled(
+    sentences: Sentences, records: list[Record], claims: list[list[Claim]], away: np.ndarray, calls: dict[int, Call]
+) -> Judged:
+    trips = [trips_of(sentences.posterior.scene, away, record.fish) for record in records]
+    bounds = [calls.get(record.fish, Call()) for record in records]
+    return Judged(list(map(partial(settle, sentences), records, claims, trips, bounds)), trips)
+
+
+def _by_model(sentences: Sentences, records: list[Record], calls: dict[int, Call]) -> Judged:
+    return _settled(sentences, records, gather_claims(sentences.posterior), sentences.posterior.away, calls)
+
+
+def _by_published_rules(sentences: Sentences, records: list[Record], calls: dict[int, Call]) -> Judged:
+    observed = sentences.posterior.observed
+    claims = [[published_claim(observed, record)] for record in records]
+    return _settled(sentences, records, claims, away_after_visits(observed.scene), calls)
+
+
+def _warn_of_contradictions(review: Review, verdicts: list[Verdict], findings: Findings) -> None:
+    for fish, call in review.calls.items():
+        record, doubt = review.records[fish], verdicts[fish].doubt
+        if call.dispute:
+            findings.warn(f"In overrides.csv, {record.fish_id} is not settled: {call.dispute}.", OverrideWarning)
+        elif doubt == DENIED or (doubt and call.fate):
             findings.warn(
-                f"overrides.csv calls {record.fish_id} {verdict.claims[0].fate}, but {verdict.doubt}. Your call "
+                f"overrides.csv calls {record.fish_id} {call.fate or call.words(record)}, but {doubt}. Your call "
                 "stands: look at it again.",
                 OverrideWarning,
             )
-    warnings = weighed.warnings + findings.warnings
-    return Fates(sentences, verdicts, trips, float(study.periods.edges[0]), weighed.statistics, warnings)

@@ -11,6 +11,8 @@ from telemfate.fates import kinds
 from telemfate.fates.kinds import KINDS, Kind
 from telemfate.fates.posterior import Posterior
 
+OVERRIDE, BOUND = "override", "bound"
+"""The rules of a fate that the user gave, and of one that her bounds forced."""
 NEGLIGIBLE = 1e-4
 SIXTHS = np.array([1, 5]) / 6
 

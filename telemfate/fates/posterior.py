@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from telemfate.evidence.model import priors, states
-from telemfate.evidence.model.fit import Effort, Fit, fit
+from telemfate.evidence.model.fit import Effort, Fit, fit, reweighed
 from telemfate.evidence.model.instruments import fixes, receivers, sensors
 from telemfate.evidence.model.states import Kind
 from telemfate.evidence.model.steps import Steps
 from telemfate.evidence.model.whole import GONE, OUTSIDE, SORTS, Model
+from telemfate.evidence.reading.calls import Known
 from telemfate.evidence.reading.columns import read_steps
 from telemfate.evidence.reading.gates import last_visits
 from telemfate.evidence.reading.grid import Grid
@@ -115,5 +117,17 @@ def find_posterior(
     grid = read_steps(observed)
     endings = Endings(observed, grid)
     found = fit(Model(grid.steps, gut_days(observed.scene)), endings.stretches, seed, effort, advance)
-    moments = list_moments(endings, found.endings)
-    return Posterior(observed, grid, found, moments, endings.stretches, endings.stay_is_short[endings.stretches])
+    return _posterior(endings, found)
+
+
+def taught(posterior: Posterior, known: Mapping[int, Known], seed: int, advance: Advance = lambda: None) -> Posterior:
+    """With what the biologist knows of some fish as further observations."""
+    grid = read_steps(posterior.observed, known)
+    endings, model = Endings(posterior.observed, grid), Model(grid.steps, gut_days(posterior.scene))
+    found = reweighed(posterior.fit, model, endings.stretches, seed)
+    return _posterior(endings, found or fit(model, endings.stretches, seed, advance=advance))
+
+
+def _posterior(endings: Endings, found: Fit) -> Posterior:
+    moments, short_stays = list_moments(endings, found.endings), endings.stay_is_short[endings.stretches]
+    return Posterior(endings.observed, endings.grid, found, moments, endings.stretches, short_stays)

@@ -9,7 +9,7 @@ import numpy as np
 
 from telemfate.evidence.records.record import Record
 from telemfate.fates import kinds
-from telemfate.fates.claims import Claim
+from telemfate.fates.claims import BOUND, OVERRIDE, Claim
 from telemfate.fates.live_waits import LiveWaits, longest_waits
 from telemfate.fates.posterior import Posterior
 from telemfate.fates.rules import gate, predation, reported, silence, stationary
@@ -30,7 +30,7 @@ class Sentences:
         return gate.departures_among_alike(self.posterior)
 
     def of(self, record: Record, claim: Claim) -> str:
-        if claim.rule in ("override", "never_heard"):
+        if claim.rule in (OVERRIDE, BOUND, "never_heard"):
             return claim.note
         told = self._of_the_rule(record, claim)
         if claim.fate not in ("alive", "tag_expired"):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from telemfate.fates.arbitration import DEATHS
 from telemfate.fates.arrivals import Arrivals
 from telemfate.fates.assign import SUSPECT, Fates
+from telemfate.fates.calls import DEATHS
 from telemfate.fates.kinds import SENSED
 from telemfate.fates.tag_life import working_share
 from telemfate.fates.timeline import SECOND, Timeline

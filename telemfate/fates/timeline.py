@@ -107,7 +107,7 @@ def _spread(
     at_once = np.array([claim.time]), np.ones(1)
     if claim.probability < NOT_WORTH_SPREADING:
         return at_once
-    if claim.kind is None or claim.time >= record.end:  # the user's call, or the end of the tag's stated life
+    if claim.kind is None or claim.by_draw is None or claim.time >= record.end:  # not the model's, or censored
         return at_once
 
     # Claims of one kind divide its moments: by probation and censoring, and then by which claim is nearest.

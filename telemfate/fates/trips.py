@@ -21,9 +21,12 @@ class Trip(NamedTuple):
     back: float
 
 
-def trips_of(posterior: Posterior, fish: int) -> list[Trip]:
-    """Those that count: away for ``away_hours``, and joined where the fish was not back for ``back_hours``."""
-    visits, rules, away = posterior.scene.visits, posterior.scene.rules, posterior.away
+def trips_of(scene: Scene, away: np.ndarray, fish: int) -> list[Trip]:
+    """Those that count: away for ``away_hours``, and joined where the fish was not back for ``back_hours``.
+
+    ``away`` is the chance that the fish was outside after each visit.
+    """
+    visits, rules = scene.visits, scene.rules
     own = visits.of(fish)
     shortest_trip, shortest_return = rules.away_hours / 24, rules.back_hours / 24
     trips: list[Trip] = []

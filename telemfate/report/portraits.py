@@ -8,7 +8,7 @@ import numpy as np
 
 from telemfate.evidence.records.behaviour import principal_axis
 from telemfate.evidence.records.record import Record
-from telemfate.fates.arbitration import CENSORED
+from telemfate.fates.calls import CENSORED
 from telemfate.fates.timeline import Timeline
 from telemfate.report import style
 from telemfate.report.places import short_label

@@ -236,7 +236,7 @@ def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, fin
     if not len(fish) and "tags" not in shelf.unreadable:
         findings.problem("is missing or has no fish", _advice_for_tags(shelf), file="tags.csv")
     elif "tags" not in shelf.unreadable:
-        check_fish_named(recaptures, "time", fish, findings)
+        check_fish_named(recaptures, ["time"], fish, findings)
     area, area_files = None, shelf.folder.named("area", AREA_ENDINGS)[:1]
     with findings.gathering():
         area = read_area(area_files[0]) if area_files else None

@@ -83,8 +83,8 @@ def without_lives_cut_at_harvest(tags: pd.DataFrame, recaptures: pd.DataFrame) -
     return tags.assign(tag_life_days=tags.tag_life_days.mask(is_cut))
 
 
-def check_fish_named(rows: pd.DataFrame, time: str, tags: pd.DataFrame, findings: Findings) -> None:
-    """Recaptures and overrides must name a tagged fish, and a time after its release."""
+def check_fish_named(rows: pd.DataFrame, times: list[str], tags: pd.DataFrame, findings: Findings) -> None:
+    """Recaptures and overrides must name a tagged fish, and times after its release."""
     if not len(rows):
         return
     for row in rows[~rows.fish_id.isin(tags.fish_id) & rows.fish_id.notna()].itertuples():
@@ -94,7 +94,8 @@ def check_fish_named(rows: pd.DataFrame, time: str, tags: pd.DataFrame, findings
             "is not a tagged fish", remedy, file=row.file, row=row.row, column="fish_id", value=row.fish_id
         )
     by_name = tags.set_index("fish_id")
-    for row in rows[_before_release(rows, time, tags)].itertuples():
+    early = [(time, row) for time in times for row in rows[_before_release(rows, time, tags)].itertuples()]
+    for time, row in early:
         fish = by_name.loc[row.fish_id]
         message = f"is before the fish was released, on {fish.release_time:%Y-%m-%d} ({fish.file} row {fish.row})"
         where = {"file": row.file, "row": row.row, "column": time, "value": getattr(row, time)}

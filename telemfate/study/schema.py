@@ -284,11 +284,15 @@ RECAPTURES = Table(
 OVERRIDES = Table(
     "overrides",
     (
-        FISH_ID,
-        Column("fate", "text", "Your call, which wins.", "cells", FATES),
-        Column("fate_time", "time", "When. Blank: the time that the rules give."),
+        Column("fish_id", "text", "The fish, by its name or by any of its codes.", "cells"),
+        Column("fate", "text", "Your call, which wins. Blank: the row is only bounds or a note.", choices=FATES),
+        Column("fate_time", "time", "When. Blank: the most probable time, given your call."),
         Column("note", "text", "Your reason, shown in the results."),
+        Column("alive_until", "time", "The last day on which you know that it was alive. This does not censor it."),
+        Column("dead_by", "time", "The first day on which you know that it was dead."),
+        Column("reader", "text", "Whose call it is. A fish may have a row for each reader, and one with none."),
     ),
+    keeps_other_columns=True,
 )
 COVARIATES = Table(
     "covariates",

@@ -76,6 +76,8 @@ Encoding = Annotated[str, AfterValidator(_encoding)]
 class Rules(Section):
     preset: Literal["ellis2014", "friedl2013", "bacheler2008"] | None = None
     """The published settings of a paper. Keys that you set yourself still win."""
+    method: Literal["model", "published"] = "model"
+    """Whose calls are the fates: the model's, or those of the papers' rules read literally, which are certain."""
     probation_days: Days = 7
     """Days after release that add neither time at risk nor events. Ellis and Friedl used 7, Bacheler 14.
     With migration.lines, the default is 0."""

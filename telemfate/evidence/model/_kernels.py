@@ -46,6 +46,7 @@ class Chances(NamedTuple):
     hazard: np.ndarray
     """Events by steps: the cumulative hazard of each."""
     route_share: np.ndarray
+    """Fish by routes: each one's share of its event, times the chance of the cause that the fish was called by."""
     stay: np.ndarray
     """Lengths of step by states: the chance of no change, given no event."""
     change: np.ndarray
@@ -97,7 +98,14 @@ def _sum(values: np.ndarray, first: Any, after: Any) -> float:
 
 
 @arithmetic
-def _forward(first: int, count: int, graph: Graph, chances: Chances, observed: Observed, work: Work) -> float:
+def _own(fish: int, chances: Chances, observed: Observed) -> tuple[int, int, np.ndarray]:
+    """Its first step, how many it has, and its shares of the routes."""
+    return observed.offsets[fish], observed.offsets[fish + 1] - observed.offsets[fish], chances.route_share[fish]
+
+
+@arithmetic
+def _forward(fish: int, graph: Graph, chances: Chances, observed: Observed, work: Work) -> float:
+    first, count, route_share = _own(fish, chances, observed)
     states, log_likelihood, product = len(graph.group), 0.0, 1.0
     unharmed, both = work.scratch[0], work.scratch[1]
     for t in range(count):
@@ -127,7 +135,7 @@ def _forward(first: int, count: int, graph: Graph, chances: Chances, observed: O
             after[graph.change_target[k]] += unharmed[graph.change_source[k]] * change[k]
         for r in range(len(graph.route_target)):
             hazard, g = chances.hazard[graph.route_event[r], step], graph.route_group[r]
-            after[graph.route_target[r]] += mass[g] * struck[g] * hazard * chances.route_share[r]
+            after[graph.route_target[r]] += mass[g] * struck[g] * hazard * route_share[r]
         for j in range(states):
             both[j] = after[j] * shown[j]
         total = _sum(both, 0, states)
@@ -155,8 +163,7 @@ def _pick(weights: np.ndarray, count: int, luck: float) -> int:
 
 @arithmetic
 def _draw_backward(
-    first: int,
-    count: int,
+    fish: int,
     graph: Graph,
     chances: Chances,
     observed: Observed,
@@ -164,6 +171,7 @@ def _draw_backward(
     luck: np.ndarray,
     path: tuple,
 ) -> None:
+    first, count, route_share = _own(fish, chances, observed)
     before, after, route, change = path
     ahead, states = work.ahead, len(graph.group)
     weights = work.scratch[0]
@@ -178,7 +186,7 @@ def _draw_backward(
         for k in range(routes):
             r, g = first_route + k, graph.route_group[first_route + k]
             struck = work.mass[t, g] * work.struck[t, g]
-            weights[changes + k] = struck * chances.hazard[graph.route_event[r], step] * chances.route_share[r]
+            weights[changes + k] = struck * chances.hazard[graph.route_event[r], step] * route_share[r]
         stay = chances.stay[observed.length[step], j]
         weights[changes + routes] = ahead[t, j] * work.spared[t, graph.group[j]] * stay
         k = _pick(weights, changes + routes + 1, luck[0, step])
@@ -195,9 +203,10 @@ def _draw_backward(
 
 @arithmetic
 def _weigh_endings(
-    first: int, count: int, graph: Graph, chances: Chances, observed: Observed, work: Work, endings: np.ndarray
+    fish: int, graph: Graph, chances: Chances, observed: Observed, work: Work, endings: np.ndarray
 ) -> None:
     """The chance that each event in each step was the fish's last inside: a backward pass that allows no return."""
+    first, count, route_share = _own(fish, chances, observed)
     states, alive = len(graph.group), graph.alive_states
     behind, reaches = work.scratch[2], work.scratch[3]
     for j in range(states):
@@ -212,7 +221,7 @@ def _weigh_endings(
             behind[i] += work.spared[t, graph.group[i]] * chances.change[observed.length[step], k] * reaches[j]
         for r in range(graph.routes_into[alive], len(graph.route_target)):
             g, event = graph.route_group[r], graph.route_event[r]
-            onward = work.struck[t, g] * chances.hazard[event, step] * chances.route_share[r]
+            onward = work.struck[t, g] * chances.hazard[event, step] * route_share[r]
             onward *= reaches[graph.route_target[r]]
             if g < graph.alive_groups:
                 endings[event, step] += work.mass[t, g] * onward
@@ -239,15 +248,15 @@ def forward_backward(
     If ``endings`` has rows, the exact chance of each ending in each step is added to it. Then ``so_far`` gets, for each
     step, the chance of each of the ``sorts`` of state, given only the record up to then.
     """
-    offsets, states = observed.offsets, len(graph.group)
+    states = len(graph.group)
     for fish in range(len(logs)):
-        first, count = offsets[fish], offsets[fish + 1] - offsets[fish]
+        first, count, _ = _own(fish, chances, observed)
         for i in range(states):
             work.ahead[0, i] = chances.start[fish, i]
-        logs[fish] = _forward(first, count, graph, chances, observed, work)
-        _draw_backward(first, count, graph, chances, observed, work, luck, path)
+        logs[fish] = _forward(fish, graph, chances, observed, work)
+        _draw_backward(fish, graph, chances, observed, work, luck, path)
         if len(endings):
-            _weigh_endings(first, count, graph, chances, observed, work, endings)
+            _weigh_endings(fish, graph, chances, observed, work, endings)
             for t in range(count):
                 for i in range(graph.alive_states, states):
                     so_far[sorts[i], first + t] += work.ahead[t + 1, i]

@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from telemfate.evidence.model.parameters import Lean, carried_over
 from telemfate.evidence.model.states import ENDINGS
@@ -28,6 +29,8 @@ CLIMBING_STEPS = 22_000
 """A study of more steps climbs on a sample of its fish that has about so many."""
 FULL_EFFORT_STEPS, FEWEST_DRAWS, FEWEST_SETTLING = 25_000, 6, 2
 """A study of more steps gets fewer draws from each chain, down to these. Its parameters are less in doubt."""
+FEWEST_EFFECTIVE = 0.5
+"""Of the draws. With fewer left after weighting them by further observations, the model is fitted afresh."""
 
 
 class Effort(NamedTuple):
@@ -81,6 +84,17 @@ class Fit:
     so_far: np.ndarray
     """Sorts of state by steps: their chances, given only that fish's record up to then."""
 
+    @classmethod
+    def empty(cls, steps: int) -> Fit:
+        """To `add` sweeps to. Its arrays are then sums over its draws."""
+        return cls([], [], np.zeros((len(ENDINGS), steps), np.float32), np.zeros((SORT_COUNT, steps), np.float32))
+
+    def add(self, chain: int, sweep: Sweep, stretches: np.ndarray) -> None:
+        np.add(self.endings, sweep.endings, out=self.endings)
+        np.add(self.so_far, sweep.so_far, out=self.so_far)
+        endings, state = np.add.reduceat(sweep.endings, stretches, axis=1), sweep.path.state.astype(np.int8)
+        self.draws.append(Draw(chain, sweep.parameters, sweep.log_likelihood, endings, state))
+
     def chance(self, of_states: np.ndarray) -> np.ndarray:
         """For each step, the posterior chance that the tag was in one of these."""
         count = np.zeros(self.endings.shape[1], np.float32)
@@ -119,23 +133,14 @@ class Chain:
 
     def sample(self, stretches: np.ndarray) -> Fit:
         """Its arrays are sums over its draws."""
-        steps, (_, settling, draws, thin) = self.model.steps, self.effort
-        endings, so_far = (np.zeros((rows, len(steps)), np.float32) for rows in (len(ENDINGS), SORT_COUNT))
-        sums = Fit([], [], endings, so_far)
+        sums, (_, settling, draws, thin) = Fit.empty(len(self.model.steps)), self.effort
         for number in range(-settling, draws * thin):
             sweep = self.model.sweep(self.parameters, self.rng, exact=number >= 0 and number % thin == thin - 1)
             if len(sweep.endings):
                 luck = (len(sums.draws) * len(LEANS) + self.number) * EVEN_STRIDE % 1
-                self._add(self.model.rival(sweep, luck, self.rng), sums, stretches)
+                sums.add(self.number, self.model.rival(sweep, luck, self.rng), stretches)
             self.parameters = self.model.draw(sweep, self.rng)
         return sums
-
-    def _add(self, sweep: Sweep, sums: Fit, stretches: np.ndarray) -> None:
-        np.add(sums.endings, sweep.endings, out=sums.endings)
-        np.add(sums.so_far, sweep.so_far, out=sums.so_far)
-        endings = np.add.reduceat(sweep.endings, stretches, axis=1)
-        state = sweep.path.state.astype(np.int8)
-        sums.draws.append(Draw(self.number, sweep.parameters, sweep.log_likelihood, endings, state))
 
 
 def _sample_of_fish(model: Model) -> Model:
@@ -181,3 +186,26 @@ def fit(
             array += more
     advance()
     return Fit(starts, total.draws, *(array / len(total.draws) for array in arrays))
+
+
+def reweighed(earlier: Fit, model: Model, stretches: np.ndarray, seed: int) -> Fit | None:
+    """The fit to a model that has a few more observations, by importance resampling of an earlier fit's draws.
+
+    None if those observations say so much that too few draws are left, or that a start which was given up might win.
+    """
+    usual, count = model.start(LEANS[0]), len(earlier.draws)
+
+    def sweep(number: int, exact: bool = False) -> Sweep:
+        parameters = carried_over(earlier.draws[number].parameters, usual)
+        return model.sweep(parameters, np.random.default_rng([seed, STREAM, len(LEANS) + number]), exact=exact)
+
+    logs = np.array(list(in_threads(lambda number: sweep(number).log_likelihood, range(count))))
+    logs -= [draw.log_likelihood for draw in earlier.draws]
+    weights = softmax(logs)
+    if logs.max() < -RIVAL_MARGIN or 1 / (weights @ weights) < FEWEST_EFFECTIVE * count:
+        return None
+    chosen = np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) / count)
+    sums = Fit.empty(len(model.steps))
+    for number, one in zip(chosen, in_threads(lambda number: sweep(number, exact=True), chosen)):
+        sums.add(earlier.draws[number].chain, one, stretches)
+    return Fit(earlier.starts, sums.draws, sums.endings / count, sums.so_far / count)

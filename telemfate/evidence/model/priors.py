@@ -214,4 +214,8 @@ CHANGES |= {
 }
 REPORTED = prior(1e-5, "per step", "That a live fish is reported released, or a dead one found", "It is the same in every state that allows it, so its size does not matter")
 MISREPORTED = prior(1e-12, "per step", "The same in any other state")
+
+prior = _Part("Your calls")
+MISTAKEN = prior(1e-4, "factor", "On an account of a fish that denies a call or a bound in overrides.csv", "A call that the record plainly contradicts stands for that fish, but teaches nothing")
+WRONG_CAUSE = prior(0.01, "factor", "On one that has it end by another cause")
 # fmt: on

@@ -10,7 +10,7 @@ from telemfate.evidence.model import priors, transitions
 from telemfate.evidence.model import states as s
 from telemfate.evidence.model._kernels import Chances, Observed, Work, forward_backward
 from telemfate.evidence.model.graph import GRAPH, Path
-from telemfate.evidence.model.instruments import gates, pace, receivers, reports, searches, sensors
+from telemfate.evidence.model.instruments import calls, gates, pace, receivers, reports, searches, sensors
 from telemfate.evidence.model.instruments.base import Categorical, Instrument
 from telemfate.evidence.model.instruments.fixes import Fixes, log_prior
 from telemfate.evidence.model.instruments.hearing import Hearing
@@ -71,6 +71,8 @@ class Model:
         found: list[Instrument] = [Hearing(steps)] if (steps["heard"] != UNSEEN).any() else []
         found += [Categorical(channel, steps) for channel in CHANNELS if (steps[channel.name] != UNSEEN).any()]
         found += [Fixes(steps)] if np.isfinite(steps["step_m"]).any() else []
+        found += [calls.Calls(steps)] if (steps["called"] != UNSEEN).any() else []
+        self.route_weights = calls.route_weights(steps)
         self.instruments = {one.name: one for one in found}
 
         sizes = [len(one.emission(one.start(Lean(True, True)))) for one in found]
@@ -87,9 +89,8 @@ class Model:
         emissions = [one.emission(parameters.instruments[name]) for name, one in self.instruments.items()]
         emission = np.empty((sum(map(len, emissions)), len(s.STATES)))
         np.concatenate(emissions, out=emission)
-        return Chances(
-            own.at_release(values), own.hazard(values), own.route_share(values), *own.change(values), emission
-        )
+        route_share = own.route_share(values) * self.route_weights
+        return Chances(own.at_release(values), own.hazard(values), route_share, *own.change(values), emission)
 
     def sweep(self, parameters: Parameters, rng: np.random.Generator, *, exact: bool = False) -> Sweep:
         chances, count = self.chances(parameters), len(self.steps)

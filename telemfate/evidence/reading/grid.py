@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -43,7 +44,7 @@ class Keys:
     def on(self, fish: np.ndarray, day: np.ndarray) -> np.ndarray:
         return self.rank[fish] * DAYS_A_FISH + day
 
-    def at(self, fish: Any, time: np.ndarray) -> np.ndarray:
+    def at(self, fish: Any, time: Any) -> np.ndarray:
         return self.on(fish, self.day_of(time))
 
 
@@ -103,7 +104,8 @@ class Grid:
         return self.put(days, True, False)
 
 
-def cut_steps(observed: Observed) -> Grid:
+def cut_steps(observed: Observed, ends: Iterable[tuple[int, float]] = ()) -> Grid:
+    """``ends`` are fish and times, on whose days a step must end."""
     scene, keys = observed.scene, Keys(observed.scene)
     every, hours = np.arange(len(scene.records)), observed.triggers.hours
     first = keys.day_of(scene.each("release"))
@@ -125,6 +127,7 @@ def cut_steps(observed: Observed) -> Grid:
             keys.at(scene.looks.fish, scene.looks.time) + 1,
             keys.at(scene.signs.fish[found], scene.signs.first[found]) + 1,
             *(keys.at(record.fish, record.fixes["time"][record.fixes["outside"]]) + 1 for record in scene.records),
+            np.array([keys.at(fish, time) + 1 for fish, time in ends], np.int64),
             keys.on(every, first + RELEASE_DAYS),
             keys.on(every, first + RECOVERY_DAYS),
             report_days[released] + RECOVERY_DAYS,
