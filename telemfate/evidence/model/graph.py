@@ -61,9 +61,9 @@ def _changes() -> list[Change]:
     for state in (state for state in STATES if state.kind == s.Kind.DEAD):
         for new in (new for new in s.EARSHOTS if new != state.earshot):
             changes.append(Change(state, state._replace(earshot=new), "fades" if new > state.earshot else "uncovered"))
-        if not state.fresh:
-            name = "cleared" if state.obscured else "obscured"
-            changes.append(Change(state, state._replace(obscured=not state.obscured), name))
+        for new in (new for new in s.OBSCURITIES if abs(new - state.obscured) == 1 and not state.fresh):
+            name = "cleared" if new < state.obscured else "obscured further" if state.obscured else "obscured"
+            changes.append(Change(state, state._replace(obscured=new), name))
     for stage in (0, *s.GUT_STAGES):
         source, name = s.carried(stage), "resident predator goes" if stage else "passing predator goes"
         changes += [Change(source, s.SILENT, name), Change(source, s.CARRIED_OUT, name, "heard beyond")]

@@ -106,9 +106,10 @@ CHANGES |= {
 
 CHANGES |= {
     "obscured": prior(Gamma(0.003, 1), "per day", "Coming to lie where searches find it less often and place it less well"),
-    "cleared": prior(Gamma(0.002, 1), "per day", "The reverse"),
+    "obscured further": prior(Gamma(0.001, 0.5), "per day", "Coming to lie where they place it far less well"),
+    "cleared": prior(Gamma(0.002, 1), "per day", "The reverse of either"),
 }
-OBSCURED = prior(Shares((0.8, 0.2), 3), "shares", "Of carcasses that are not so obscured at first, and are")
+OBSCURED = prior(Shares((0.77, 0.18, 0.05), 3), "shares", "Of carcasses that lie in the open at first, somewhat obscured, and badly", "Dead Neely Henry bass were placed to 5, 40 or 150 m, each tag in its own way")
 
 prior = _Part("Batteries")
 STATED_LIFE = prior({"programmed": (0.35, LogNormal(1.0, 0.01)), "as stated": (0.6, LogNormal(1.05, 0.15)), "far off": (0.05, LogNormal(1.0, 0.3))}, "share, and stated lives", "A batch's median life")
@@ -177,7 +178,7 @@ FOUND_WRONGLY = prior(1e-4, "share", "Of searches that record a tag that is not 
 prior = _Part("Fixes")
 FIX_ERROR = prior(LogNormal(1, 0.65), "ratio", "Of a still tag's steps to what `stationary_radius_m` or `accuracy_m` leads one to expect, for each method", "Aircraft err by ten times as much as boats")
 HASTE = prior({0.6: 0.1, 1: 0.65, 1.6: 0.12, 2.7: 0.05, 5.5: 0.04, 11: 0.025, 22: 0.015}, "factor: share", "On that, for each month", "Crews and seasons differ")
-STRIDES = prior(LogNormal((100, 300, 900, 2700, 600, 50, 40), 1.3), "m a fortnight", "The step of each temperament that moves, of a fish that died on the way, the further error of an obscured tag, and the step of a resting fish")
+STRIDES = prior(LogNormal((100, 300, 900, 2700, 600, 40, 150, 40), 1.3), "m a fortnight", "The step of each temperament that moves, of a fish that died on the way, the further error of a somewhat and of a badly obscured tag, and the step of a resting fish")
 STEP_GROWTH = prior(0.25, "power", "How steps grow with the time between fixes", "Between a home range and a random walk")
 STEP_SPREADS = prior(LogNormal((0.65, 0.7, 1.0), 0.25), "log scale", "Of the steps of a still tag, of a moving fish, and of a fish that died on the way")
 WILD_FIXES = prior(Shares((0.97, 0.03), 30), "shares", "Of a still tag's steps that are ordinary, and as long as those of a fish that died on the way", "A wild fix, or a flood")

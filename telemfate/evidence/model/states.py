@@ -15,6 +15,8 @@ SHORT, MEDIUM, LONG, VERY_LONG = range(4)
 """Lengths of rest. A medium one may deepen into the next two in turn, after which the temperament is drawn afresh."""
 STEADY, FITFUL, HIDDEN = EARSHOTS = range(3)
 """How a still tag is heard: steadily, as fitfully as a fish that comes and goes, or hardly at all."""
+OBSCURITIES = range(3)
+"""A dead tag lies in the open, or somewhat or badly obscured, as in deep water or under a bank."""
 GUT_STAGES = range(1, 4)
 """A tag passes through these in turn, so that its time in a gut is gamma. Stage 0 is a predator that soon goes."""
 SHORT_TRIP, LONG_TRIP, FOR_GOOD = TRIPS = range(3)
@@ -54,8 +56,8 @@ class State(NamedTuple):
     earshot: int = FITFUL
     fresh: bool = False
     """It has died since its last fix, so the next fix may be somewhere else."""
-    obscured: bool = False
-    """It lies where searches find it less often, and place it less well."""
+    obscured: int = 0
+    """How far it lies where searches find it less often, and place it less well: one of `OBSCURITIES`."""
 
     @property
     def is_alive_inside(self) -> bool:
@@ -74,7 +76,7 @@ def resting(length: int, earshot: int, temperament: int = -1) -> State:
     return State(Kind.RESTING, temperament, length, earshot)
 
 
-def dead(earshot: int, fresh: bool = True, obscured: bool = False) -> State:
+def dead(earshot: int, fresh: bool = True, obscured: int = 0) -> State:
     return State(Kind.DEAD, earshot=earshot, fresh=fresh, obscured=obscured)
 
 
@@ -86,7 +88,6 @@ def carried(stage: int) -> State:
     return State(Kind.CARRIED, stage=stage)
 
 
-BOTH = (False, True)
 SELDOM_HEARD = State(Kind.ACTIVE, MOBILE[-2], stage=LONG)
 """From its release on, it lives where the receivers hear it only now and then."""
 *GOING_AWAY, AWAY = (State(Kind.AWAY, stage=stage) for stage in range(5))
@@ -100,7 +101,7 @@ CARRIED_OUT = State(Kind.OUTSIDE)
 """Beyond a gate, in a predator."""
 KNOWN_PREDATOR = State(Kind.CARRIED)
 """A reference tag, which its predator never drops."""
-LYING = tuple(dead(earshot, False, obscured) for obscured in BOTH for earshot in EARSHOTS)
+LYING = tuple(dead(earshot, False, obscured) for obscured in OBSCURITIES for earshot in EARSHOTS)
 STATES = (
     *(active(SEDENTARY, earshot) for earshot in EARSHOTS),
     *(active(own, earshot) for own in MOBILE for earshot in (FITFUL, HIDDEN)),

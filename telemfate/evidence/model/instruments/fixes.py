@@ -17,13 +17,13 @@ from telemfate.evidence.model.parameters import Lean, Table
 from telemfate.evidence.model.states import LONG, MEDIUM, MOBILE, SHORT, Kind, State, classes
 from telemfate.evidence.model.steps import Steps
 
-CLASSES = (*map(str, MOBILE), "on the way", "obscured", "resting", "still")
-ON_THE_WAY, OBSCURED, RESTING, STILL = range(len(MOBILE), len(CLASSES))
+CLASSES = (*map(str, MOBILE), "on the way", "obscured", "badly obscured", "resting", "still")
+ON_THE_WAY, OBSCURED, BADLY_OBSCURED, RESTING, STILL = range(len(MOBILE), len(CLASSES))
 ODD = Table([*priors.SAME_SPOT, priors.WILD_FIXES])
-ODD_SHARE_OF = np.array([*(0 for _ in MOBILE), 1, 2, 2, 2])
+ODD_SHARE_OF = np.array([*(0 for _ in MOBILE), 1, 2, 2, 2, 2])
 ODD_CLASS = np.where(np.arange(len(CLASSES)) < OBSCURED, STILL, ON_THE_WAY)
 """For each class: its row of `ODD`, and the class that its odd steps are like. A moving fish's are a still tag's."""
-SPREAD_OF = np.array([*(1 for _ in MOBILE), 2, 0, 0, 0])
+SPREAD_OF = np.array([*(1 for _ in MOBILE), 2, 0, 0, 0, 0])
 """For each class, its place in `priors.STEP_SPREADS`."""
 STRIDE_DAYS, MONTH_DAYS = 14, 30
 HASTE, LOG_HASTE_SHARES = np.log(list(priors.HASTE)), np.log(list(priors.HASTE.values()))
@@ -33,8 +33,8 @@ TRADE_SD = 0.6
 TAIL = priors.STEP_TAIL
 LOG_AT_MEDIAN = np.log(2 ** (1 / TAIL) - 1)
 START_QUANTILES = {
-    True: (0.25, (0.55, 0.7, 0.8, 0.92, 0.6, 0.4, 0.3)),
-    False: (0.02, (0.15, 0.4, 0.65, 0.9, 0.5, 0.03, 0.1)),
+    True: (0.25, (0.55, 0.7, 0.8, 0.92, 0.6, 0.3, 0.5, 0.3)),
+    False: (0.02, (0.15, 0.4, 0.65, 0.9, 0.5, 0.03, 0.1, 0.1)),
 }
 """Of the steps: where the error and the strides start, if stillness is at first taken for death and if not."""
 
@@ -42,7 +42,7 @@ START_QUANTILES = {
 def class_of(state: State) -> str:
     """A short rest is over between one fix and the next."""
     if state.kind == Kind.DEAD:
-        return "on the way" if state.fresh else "obscured" if state.obscured else "still"
+        return "on the way" if state.fresh else ("still", "obscured", "badly obscured")[state.obscured]
     if state.keeps_still and state.stage != SHORT:
         return "resting" if state.stage in (MEDIUM, LONG) else "still"
     return str(state.temperament) if state.temperament in MOBILE else "on the way"
