@@ -9,7 +9,7 @@ from typing import Any
 
 from telemfate.errors import Findings, RuleOffWarning, emit
 from telemfate.fates.histories import capture_histories
-from telemfate.jobs.rates import estimate_rates
+from telemfate.jobs.rates import estimate_rates, rates_by_method
 from telemfate.memory import give_back
 from telemfate.models.survival.table import survival_table
 from telemfate.output.folder import check_writable, replace_results
@@ -77,6 +77,7 @@ def run(
         sources,
         beside_field_estimate(life_history, fit.totals) if fit else life_history,
         along_route,
+        rates_by_method(study, fates, fit),
     )
 
     if write:

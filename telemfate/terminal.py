@@ -212,6 +212,13 @@ def show_run(results: Results) -> None:
     for source, fit in list(results.sources.items())[1:]:
         say(f"\nWith {source.replace('_', ' ')}:" if source != "combined" else "\nTelemetry and tag returns combined:")
         show_totals(fit.totals)
+    if len(results.methods) > 1:
+        from telemfate.report import published
+
+        say(f"\n{published.comparison(results)}")
+        show(published.side_by_side(results))
+    if summary := results.judged.review.summary:
+        say("\n".join(["", *summary]))
 
 
 def show_where(results: Results) -> None:

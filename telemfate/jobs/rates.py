@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from telemfate.errors import FewAtRiskWarning, Findings, PoorFitWarning
+from telemfate.errors import FewAtRiskWarning, Findings, InputError, PoorFitWarning
+from telemfate.fates.histories import capture_histories
 from telemfate.jobs.inputs import describe_input
 from telemfate.models.engine.estimates import Fit
 from telemfate.models.telemetry.fitting import fit_histories
@@ -15,9 +17,12 @@ from telemfate.output.folder import replace_results
 from telemfate.study.settings import Model
 
 if TYPE_CHECKING:
+    from telemfate.fates.assign import Fates
     from telemfate.study.load import Study
 
 POOR_FIT = 0.02
+BESIDE = {"draws": 300, "chains": 2}
+"""At most, for the rates that are only set beside a study's own."""
 
 
 def write_fit(result: Fit, out: Path, inputs: list[Any], command: str) -> None:
@@ -49,11 +54,28 @@ def checked_fit(histories: Histories, model: Model) -> Fit:
     return result
 
 
+def rates_by_method(study: Study, fates: Fates, own: Fit | None) -> dict[str, Fit]:
+    """The same model of the rates, under each ``rules.method`` whose fates it can be fitted to."""
+    fits, model = {}, study.settings.model
+    brief = model.model_copy(update={name: min(getattr(model, name), most) for name, most in BESIDE.items()})
+    for method in fates.methods if own else ():
+        if own and method == fates.method:
+            fits[method] = own
+        elif _has_time_at_risk(histories := capture_histories(study, fates.by(method))):
+            with contextlib.suppress(InputError):
+                fits[method] = fit_histories(histories, brief)
+    return fits
+
+
+def _has_time_at_risk(histories: Histories) -> bool:
+    return bool(histories.exposure()[histories.called].sum() > 0)
+
+
 def estimate_rates(
     study: Study, histories: Histories, findings: Findings
 ) -> tuple[Fit | None, dict[str, Fit], dict[str, Any]]:
     """A study's fit, its fits by source if it has tag returns, and their statistics."""
-    if not histories.exposure()[histories.called].sum() > 0:
+    if not _has_time_at_risk(histories):
         findings.warn(
             "No fish got through probation within the study's dates, so there are no rates. Check "
             "probation_days, start and end.",

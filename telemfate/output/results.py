@@ -42,8 +42,9 @@ ALWAYS_WRITTEN = (
 class Results:
     """A finished run.
 
-    ``fates``, ``rates``, ``totals``, ``crossings``, ``predation``, ``learnt``, ``survival`` and ``tracks`` are the
-    result files as tables. ``study``, ``movement``, ``judged``, ``histories`` and ``fit`` are what each stage returned;
+    ``fates``, ``rates``, ``totals``, ``crossings``, ``predation``, ``learnt``, ``survival``, ``tracks``,
+    ``agreement`` and ``disputes`` are the result files as tables.
+    ``study``, ``movement``, ``judged``, ``histories`` and ``fit`` are what each stage returned;
     ``fit`` is None if no fish was ever at risk. A migration also has ``reaches``, and its fit as ``reach_fit``.
     """
 
@@ -61,6 +62,8 @@ class Results:
     life_history: pd.DataFrame = field(default_factory=pd.DataFrame)
     """M per year by each method that ``[stock]`` has the inputs for, below the field estimate."""
     reach_fit: ReachFit | None = None
+    methods: dict[str, Fit] = field(default_factory=dict)
+    """The fits to the fates of the "model" and of the "published" rules. One of them is ``fit``."""
 
     def __repr__(self) -> str:
         return f"<Results of {self.study.folder}>\n{self.judged!r}\n{self.fit!r}"
@@ -89,6 +92,14 @@ class Results:
     def predation(self) -> pd.DataFrame:
         return self.judged.predation
 
+    @property
+    def agreement(self) -> pd.DataFrame:
+        return self.judged.review.agreement
+
+    @property
+    def disputes(self) -> pd.DataFrame:
+        return self.judged.review.disputes
+
     @cached_property
     def unsplit(self) -> Unsplit | None:
         return find_unsplit(self.study, self.judged, self.fit) if self.fit else None
@@ -105,9 +116,12 @@ class Results:
         names = ("fates", "rates", "totals", "crossings", "predation", "learnt", "survival")
         tables = {name: getattr(self, name) for name in names}
         tables |= {"histories": self.histories.table} | (fit_tables(self.fit) if self.fit else {})
-        for part in ("rates", "totals") if self.sources else ():
-            each = {name: getattr(fit, part) for name, fit in self.sources.items()}
-            tables[f"{part}_by_source"] = pd.concat(each, names=["source"]).reset_index("source")
+        for by, fits in (("source", self.sources), ("method", self.methods)):
+            for part in ("rates", "totals") if fits else ():
+                each = {name: getattr(fit, part) for name, fit in fits.items()}
+                tables[f"{part}_by_{by}"] = pd.concat(each, names=[by]).reset_index(by)
+        if (review := self.judged.review).figures["fish_called"] or review.figures["disputed"]:
+            tables |= {"agreement": review.agreement, "disputes": review.disputes, "review_changes": review.changes}
         tables |= {"residuals": self.sources["tag_returns"].residuals} if self.sources else {}
         tables |= {"life_history": self.life_history} if len(self.life_history) else {}
         if self.reach_fit:
@@ -143,6 +157,7 @@ class Results:
             "ledger": self.movement.ledger,
             "receivers": receivers,
             "fates": self.judged.statistics,
+            "review": self.judged.review.figures,
             "fit": self.statistics | ({"reaches": self.reach_fit.statistics} if self.reach_fit else {}),
             "warnings": warning_list(self.warnings),
         }

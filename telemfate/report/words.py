@@ -154,6 +154,8 @@ def _evidence(results: Results) -> list[str]:
     """How fates were inferred, naming only the parts that this study has."""
     posterior, rules = results.judged.posterior, results.study.settings.rules
     steps = posterior.steps
+    if rules.method == "published":
+        return _published_rules(results)
     parts = {
         "whether the receivers heard the tag, given their local effort": (steps["heard"] >= 0).any(),
         "whether its counts shifted among them": (steps["move"] >= 0).any(),
@@ -178,6 +180,18 @@ def _evidence(results: Results) -> list[str]:
     )
     text.append(f"Stillness alone was not called a death until {rules.stationary_days:g} days had passed.")
     return text + _predation(results)
+
+
+def _published_rules(results: Results) -> list[str]:
+    rules = results.study.settings.rules
+    limits = {"holding": rules.max_speed_m_s, "leaving at": rules.predator_speed_m_s or rules.max_speed_m_s}
+    signs = [f"{how} over {limit:g} m/s" for how, limit in limits.items() if limit]
+    return [
+        "Fates were assigned by the rules of Hightower et al. (2001), Friedl et al. (2013) and Ellis et al. (2017), "
+        f"and taken as certain. A tag that stayed in one place for its last {rules.stationary_days:g} days or more was "
+        "a natural death, and one that fell silent inside the study area an unconfirmed harvest. Predation was shown "
+        f"by {_joined([*signs, 'a sensor', 'a change of behaviour that ended in a stop'])}."
+    ]
 
 
 def _predation(results: Results) -> list[str]:
@@ -221,6 +235,8 @@ def _terms(results: Results) -> list[str]:
         )
     if overridden := (fates.rule == "override").sum():
         text.append(f"The fate of {overridden} fish was set by the analyst.")
+    if (called := results.judged.review.figures["fish_called"]) and rules.method == "model":
+        text.append(f"The analyst's calls or bounds for {called} fish entered the model as observations.")
     text.append(
         f"Fish contributed neither time at risk nor events for {rules.probation_days:g} days after release, and were "
         "censored at the end of the study, of their tag's stated life, or of the effort that could have detected them; "

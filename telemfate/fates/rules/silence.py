@@ -25,10 +25,11 @@ def last_sign(scene: Scene, record: Record) -> str:
     return f"Last heard at {'' if scene.role[station] == INSIDE else 'gate station '}{scene.names[station]} on {date}"
 
 
-def failed_searches(scene: Scene, fish: int) -> int:
+def failed_searches(scene: Scene, fish: int, until: float = np.inf) -> int:
     """Since its last sign, of those that had a fair chance."""
     own = slice(*np.searchsorted(scene.looks.fish, [fish, fish + 1]))
-    return int(((scene.looks.time[own] > scene.last_sign[fish]) & (scene.looks.reach[own] > FAIR_REACH)).sum())
+    time, reach = scene.looks.time[own], scene.looks.reach[own]
+    return int(((time > scene.last_sign[fish]) & (time <= until) & (reach > FAIR_REACH)).sum())
 
 
 def beside_live_fish(days: float, longest_days: np.ndarray) -> str:

@@ -23,7 +23,7 @@ ODD = Table([*priors.SAME_SPOT, priors.WILD_FIXES])
 ODD_SHARE_OF = np.array([*(0 for _ in MOBILE), 1, 2, 2, 2, 2])
 ODD_CLASS = np.where(np.arange(len(CLASSES)) < OBSCURED, STILL, ON_THE_WAY)
 """For each class: its row of `ODD`, and the class that its odd steps are like. A moving fish's are a still tag's."""
-SPREAD_OF = np.array([*(1 for _ in MOBILE), 2, 0, 0, 0, 0])
+SPREAD_OF = np.array([*(1 for _ in MOBILE), 2, 3, 3, 0, 0])
 """For each class, its place in `priors.STEP_SPREADS`."""
 STRIDE_DAYS, MONTH_DAYS = 14, 30
 HASTE, LOG_HASTE_SHARES = np.log(list(priors.HASTE)), np.log(list(priors.HASTE.values()))
