@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,13 +44,18 @@ FEW_FISH = 10
 """With fewer tags heard than this, what is normal comes more from the priors than from the study."""
 
 
-class Judged(NamedTuple):
+@dataclass(frozen=True)
+class Judged:
     """The fish, by one method."""
 
     verdicts: list[Verdict]
     trips: list[list[Trip]]
-    own_fates: Sequence[str] = ()
-    """Those that the method gives without any call of the user's."""
+    alone: Judged | None = None
+    """The same without any call of the user's. None if this is that."""
+
+    @property
+    def own_fates(self) -> list[str]:
+        return [verdict.claims[0].fate for verdict in (self.alone or self).verdicts]
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,6 +80,11 @@ class Fates:
     def by(self, method: str) -> Fates:
         """The same fish under that ``rules.method``."""
         return self if method == self.method else replace(self, method=method)
+
+    def without_calls(self) -> Fates:
+        """As if there were no overrides.csv."""
+        methods = {name: judged.alone or judged for name, judged in self.methods.items()}
+        return replace(self, methods=methods, review=replace(self.review, readings={}, calls={}))
 
     @property
     def verdicts(self) -> list[Verdict]:
@@ -240,7 +249,7 @@ def call_fates(study: Study, weighed: Weighed) -> Fates:
         verdicts = list(judged.verdicts)
         for fish, call in calls.items():
             verdicts[fish] = overridden(verdicts[fish], call, alone.verdicts[fish], unaided, records[fish])
-        return Judged(verdicts, judged.trips, [verdict.claims[0].fate for verdict in alone.verdicts])
+        return Judged(verdicts, judged.trips, alone)
 
     methods = {"model": with_her_fates(aided, by_model), "published": with_her_fates(bounded, by_rules)}
     review = Review(records, readings, calls, by_model.verdicts, methods["model"].verdicts, scene.rules.review_below)

@@ -21,8 +21,10 @@ def overridden(verdict: Verdict, call: Call, unaided: Verdict, sentences: Senten
         return replace(verdict, doubt=call.dispute or verdict.doubt)
     fate, ours = call.fate, unaided.claims[0]
     time = _likeliest_time(call, verdict, sentences.posterior, record) if np.isnan(call.time) else call.time
+    whose = f"The call of {call.reader}" if call.reader else "Your call"
+    dated = " Its date is the model's." * bool(np.isnan(call.time) and fate not in ("alive", "never_heard"))
     evidence = (
-        f"Your call in overrides.csv{f': {call.note}' if call.note else ''}. The rules gave {ours.fate} "
+        f"{whose} in overrides.csv{f': {call.note}' if call.note else ''}.{dated} The rules gave {ours.fate} "
         f"({unaided.probability:.0%}): {sentences.of(record, ours)}"
     )
     claim = Claim(fate, max(time, record.release), 1.0, OVERRIDE, note=evidence)

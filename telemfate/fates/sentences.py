@@ -13,6 +13,10 @@ from telemfate.fates.claims import BOUND, OVERRIDE, Claim
 from telemfate.fates.live_waits import LiveWaits, longest_waits
 from telemfate.fates.posterior import Posterior
 from telemfate.fates.rules import gate, predation, reported, silence, stationary
+from telemfate.fates.rules.words import days_text
+
+FAR_DAYS = 4
+"""A date that is so long after the sign which it rests on is explained."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Sentences:
             return claim.note
         told = self._of_the_rule(record, claim)
         if claim.fate not in ("alive", "tag_expired"):
-            return told + claim.note
+            return told + self._why_that_date(record, claim) + claim.note
         if claim.kind == kinds.FLAT_BATTERY and claim.happened < record.end - 1:
             age = claim.happened - record.activation
             if np.isinf(record.stated_end):
@@ -50,6 +54,25 @@ class Sentences:
         if claim.kind in (None, kinds.FLAT_BATTERY, kinds.LOST) and (ended or claim.kind is None):
             return ended + told
         return f"{ended or 'Alive at the end of the study. '}Later: {told}"
+
+    def _why_that_date(self, record: Record, claim: Claim) -> str:
+        """For a date of the model's that is well after the last sign of the tag, or of its moving."""
+        if claim.by_draw is None or claim.kind == kinds.REPORTED or claim.time != claim.happened:
+            return ""
+        if claim.time > record.last_sign:
+            since, sign, meanwhile = record.last_sign, "sign", "lived on unheard"
+        elif claim.kind == kinds.STILL:
+            since, sign, meanwhile = last_moved(self.posterior, record.fish), "clear move", "rested first"
+        else:
+            return ""
+        if claim.time - since < FAR_DAYS:
+            return ""
+        first, last = (record.date(claim.time + days) for days in claim.spread_days)
+        likely = f" Two thirds of the chance lies from {first} to {last}." * (first != last)
+        late = days_text(claim.time - since)
+        return (
+            f" It is dated {record.date(claim.time)}, {late} after its last {sign}, as it may have {meanwhile}.{likely}"
+        )
 
     def _of_the_rule(self, record: Record, claim: Claim) -> str:
         posterior, scene, kind = self.posterior, self.posterior.scene, claim.kind

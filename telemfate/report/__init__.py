@@ -127,8 +127,9 @@ def plot_fish(results: Results, fish_id: str) -> Any:
 
 
 def plot_track(results: Results, fish_id: str) -> Any:
-    """One tag's track on the map."""
-    data, base = Portraits(results).of(_number_of(results, fish_id)), places.base_map(results)
+    """One tag's track on the map, coloured by time. Long, thin water is turned to lie across it."""
+    portraits = Portraits(results)
+    data, base = portraits.of(_number_of(results, fish_id)), places.base_map(results, portraits.turn)
     return _figure(base and (draw_track(track_design(base), data) if data else base), "coordinates")
 
 

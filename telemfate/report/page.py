@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import pandas as pd
+from markupsafe import Markup
 
 from telemfate.errors import FewAtRiskWarning, RuleOffWarning
 from telemfate.models.engine.months import WHOLE_YEAR
-from telemfate.output.tables import iso
-from telemfate.report import fish, lessons, places, rates, reaches, style, words
+from telemfate.report import fish, lessons, places, published, rates, reaches, style, words
 from telemfate.report.losses import worst_first
+from telemfate.report.packing import for_the_page
 from telemfate.report.portrait_design import timeline_design, track_design
 from telemfate.report.portraits import Portraits
 from telemfate.report.rendering import asset, render
+from telemfate.report.review_data import review_data
 
 if TYPE_CHECKING:
     from telemfate.output.results import Results
 
-POINTS, FEWEST_POINTS = 100_000, 60
-"""Shared among the fish, so that the page stays small however many there are."""
+SCRIPTS = ("figures.js", "portrait.js", "calls.js", "review.js")
 FIGURES = {
     "reaches": reaches.survival,
     "efficiency": reaches.efficiency,
@@ -41,35 +39,14 @@ FIGURES = {
 }
 
 
-def _local(times: pd.Series, results: Results) -> list[str]:
-    return times.dt.tz_convert(results.study.settings.zone).dt.strftime("%Y-%m-%dT%H:%M").fillna("").tolist()
-
-
-def _review_data(results: Results) -> dict[str, Any]:
-    fates, overrides = results.fates, results.study.overrides
-    released = results.study.tags.release_time[: len(fates)]
-    rows = fates.drop(columns="last_heard").assign(
-        fate_time=_local(fates.fate_time, results), release=_local(released, results)
-    )
-    earlier = overrides[["fish_id", "fate", "note"]].assign(
-        time=_local(overrides.fate_time, results), exact=iso(overrides.fate_time)
-    )
-    return {
-        "fish": rows.fillna({"runner_up": "", "runner_up_evidence": ""}).to_dict("records"),
-        "overrides": earlier.fillna({"note": ""}).to_dict("records"),
-        "fates": {fate: {"name": name, "colour": colour} for fate, (name, colour, _) in style.FATES.items()},
-        "key": hashlib.sha256(json.dumps(results.study.inputs).encode()).hexdigest()[:16],
-    }
-
-
 def write_report(results: Results, path: Path) -> None:
     study, fates, periods = results.study, results.fates, results.study.periods.table()
-    portraits = Portraits(results, max(POINTS // len(fates), FEWEST_POINTS))
+    portraits = Portraits(results)
     counts = fates.groupby("fate").agg(
         fish=("fate", "size"), included=("included", "sum"), review=("needs_review", "sum")
     )
     figures = {name: drawn for name, draw in FIGURES.items() if (drawn := draw(results))}
-    base_map = places.base_map(results)
+    base_map = places.base_map(results, portraits.turn)
     designs = {
         "timeline": timeline_design(study.settings.rules.max_speed_m_s),
         "track": base_map and track_design(base_map),
@@ -96,8 +73,10 @@ def write_report(results: Results, path: Path) -> None:
             for name, fit in results.sources.items()
         },
         losses={by: worst_first(results.movement.ledger["detections"][f"by_{by}"]) for by in ("receiver", "fish")},
+        by_method=published.side_by_side(results) if len(results.methods) > 1 else None,
+        method_words=published.comparison(results),
         figures=figures,
-        review=_review_data(results) | designs,
-        portraits=map(portraits.of, range(len(fates))),
-        script=asset("portrait.js") + asset("review.js"),
+        review=review_data(results) | designs,
+        portraits=for_the_page(portraits),
+        script=Markup("").join(map(asset, SCRIPTS)),
     )

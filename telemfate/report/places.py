@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 ROLES = {"inside": ("Station", "cross-thin"), "gate": ("Gate", "square"), "outside": ("Outside station", "triangle-up")}
 MOST_COLUMNS, MOST_CELLS = 800, 1_000_000
 """Of a chart by day."""
-LONGEST_NAME = 21
+LONGEST_NAME, NORTH_ARROW_PX = 21, 36
 MANY_STATIONS, COVERAGE_PX = 70, 900
 """With more, marks are small, and the chart of coverage has this height and names only some of its rows."""
 
@@ -25,8 +25,14 @@ def on_map(x: Any, y: Any, /, **more: Any) -> dict[str, Any]:
     return points(np.asarray(x, float) / 1000, np.asarray(y, float) / 1000, **more)
 
 
-def base_map(results: Results) -> Figure | None:
+def base_map(results: Results, turn: complex = 1) -> Figure | None:
+    """Places, as east plus north times i, are multiplied by ``turn``."""
     study, data = results.study, []
+
+    def turned(x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+        places = (np.asarray(x, float) + 1j * np.asarray(y, float)) * turn
+        return places.real, places.imag
+
     stations = study.stations[study.stations.x.notna()]
     if not len(stations) and study.fixes.latitude.isna().all():
         return None
@@ -42,7 +48,7 @@ def base_map(results: Results) -> Figure | None:
                 outline = np.vstack([np.vstack([shapely.get_coordinates(ring), [np.nan] * 2]) for ring in chosen])
                 data.append(
                     on_map(
-                        *outline.T,
+                        *turned(*outline.T),
                         mode="lines",
                         fill="toself",
                         fillcolor=fill,
@@ -55,7 +61,23 @@ def base_map(results: Results) -> Figure | None:
         text = [f"{label(row.station)}<br>{row.latitude:.5f}, {row.longitude:.5f}" for row in rows.itertuples()]
         size, colour = (9, style.BLACK) if len(stations) <= MANY_STATIONS else (5, style.GREY)
         marker = {"symbol": symbol, "size": size, "color": colour, "line": {"color": colour, "width": size / 6}}
-        data.append(on_map(rows.x, rows.y, name=name, showlegend=True, marker=marker, text=text, hoverinfo="text"))
+        data.append(
+            on_map(*turned(rows.x, rows.y), name=name, showlegend=True, marker=marker, text=text, hoverinfo="text")
+        )
+    if turn != 1:
+        north = 1j * turn * NORTH_ARROW_PX
+        arrow = {
+            "text": "N",
+            "xref": "paper",
+            "yref": "paper",
+            "x": 0.93,
+            "y": 0.85,
+            "ax": north.real,
+            "ay": -north.imag,
+        }
+        arrow |= {"arrowside": "start", "startarrowhead": 2, "arrowwidth": 1.5}
+        axes = {"xaxis": axis("km, turned as the arrow shows"), "yaxis": axis("km", scaleanchor="x")}
+        return style.figure(data, 360, annotations=[arrow], **axes)
     centre = study.water.projection
     return style.figure(
         data,

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from telemfate.movement import sensors
 from telemfate.report import style
 from telemfate.report.style import Figure, axis
@@ -22,6 +24,8 @@ SENSORS = {
 }
 OPACITY = {"tag_expired": 0.4, "never_heard": 0.25}
 """These share their grey with a death in probation."""
+STATION_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.PINK, style.BLACK, style.SKY, style.RED)
+"""A fish's stations take these in turn along the water, so that neighbours differ."""
 ALIVE_FILL = "#e4f0f7"
 KM = "%{x|%Y-%m-%d %H:%M}: %{y:.2f} km<extra></extra>"
 M_S = "%{x|%Y-%m-%d %H:%M}: %{y:.2f} m/s<extra></extra>"
@@ -43,12 +47,23 @@ def _chance(fate: str) -> dict[str, Any]:
     return _trace("@chance_time", f"@chance_{fate}", name, stackgroup="fates", mode="lines", **look)
 
 
+def _share(number: int) -> dict[str, Any]:
+    colour = STATION_COLOURS[number]
+    look = {"line": {"width": 0, "shape": "hv"}, "fillcolor": colour, "hoverinfo": "skip"}
+    return _trace("@share_time", f"@share{number}", stackgroup="stations", mode="lines", **look)
+
+
 def timeline_design(speed_limit_m_s: float | None) -> dict[str, Any]:
     dotted, dashed = {"color": style.GREY, "dash": "dot", "width": 1}, {"color": style.PINK, "dash": "dash"}
     path = {"line": {"color": style.tint(style.BLUE, 0.3), "width": 1}, "marker": {"color": style.BLUE, "size": 3}}
     fix = {"color": style.RED, "size": 8, "line": {"color": "white", "width": 1}}
+    thin = {"color": style.tint(style.ORANGE, 0.7), "width": 6}
     dash = {"color": style.BLACK, "size": 5, "symbol": "triangle-up"}
-    heard = {"color": style.BLACK, "size": "@heard_size", "opacity": 0.7, "line": {"width": 0}}
+    heard: dict[str, Any] = {"color": "@heard_colour", "size": "@heard_size", "line": {"width": 0}}
+    heard |= {"cmin": 0, "cmax": len(STATION_COLOURS) - 1}
+    heard["colorscale"] = [[at / (len(STATION_COLOURS) - 1), colour] for at, colour in enumerate(STATION_COLOURS)]
+    by_hour = {"type": "heatmap", "z": "@clock", "zmin": 0, "zmax": 100, "showscale": False, "hoverinfo": "skip"}
+    by_hour["colorscale"] = [[0, "rgba(255,255,255,0)"], [0.01, "#b9c9d4"], [1, style.BLACK]]
     names = {"tickvals": "@station_rows", "ticktext": "@station_names", "tickfont": {"size": 9}, "ticks": ""}
     limit = _trace("@span_time", [speed_limit_m_s] * 2, "Species limit", mode="lines", line=dashed, hoverinfo="skip")
     deaths = [fate for fate in style.FATES if fate != "alive"]
@@ -58,6 +73,7 @@ def timeline_design(speed_limit_m_s: float | None) -> dict[str, Any]:
             1.2,
             axis("km along the water"),
             _trace("@hour_time", "@hour_along", mode="lines+markers", hovertemplate=KM, **path),
+            _trace("@thin_time", "@thin_along", "Thinned", mode="lines", line=thin, hoverinfo="name"),
             _trace("@gate_time", "@gate_along", "Gate", mode="lines", line=dotted, hoverinfo="skip"),
             _trace("@fix_time", "@fix_along", "Manual fix", marker=fix, hovertemplate=KM),
         ),
@@ -72,6 +88,12 @@ def timeline_design(speed_limit_m_s: float | None) -> dict[str, Any]:
             "@stations_height",
             axis(range="@station_range", **names),
             _trace("@heard_time", "@heard_row", marker=heard, hoverinfo="x+y"),
+        ),
+        _panel(0.6, axis("Shares, %", range=[0, 100], tickvals=[0, 100]), *map(_share, range(len(STATION_COLOURS)))),
+        _panel(
+            0.7,
+            axis("Hour of day", range=[0, 24], tickvals=[0, 6, 12, 18, 24]),
+            {"x": "@clock_time", "y": list(range(25)), "name": ""} | by_hour,
         ),
         _panel(
             0.5,
@@ -88,9 +110,15 @@ def timeline_design(speed_limit_m_s: float | None) -> dict[str, Any]:
 
 
 def track_design(base_map: Figure) -> Figure:
-    line, fix = {"color": style.tint(style.BLUE, 0.55), "width": 1.5}, {"color": style.RED, "size": 7}
+    line, fix = (
+        {"color": style.tint(style.GREY, 0.6), "width": 1},
+        {"color": style.RED, "size": 13, "symbol": "circle-open"},
+    )
+    dates = {"tickvals": "@ends", "ticktext": "@end_dates", "thickness": 10, "outlinewidth": 0}
+    arrows = {"symbol": "arrow", "angleref": "previous", "size": 10, "colorscale": "Viridis", "colorbar": dates}
+    arrows |= {"color": "@path_time", "cmin": "@first_end", "cmax": "@last_end"}
     traces = [
-        _trace("@hour_x", "@hour_y", mode="lines", line=line, hoverinfo="skip"),
+        _trace("@path_x", "@path_y", mode="lines+markers", line=line, marker=arrows, hoverinfo="skip"),
         _trace("@fix_x", "@fix_y", "Manual fix", marker=fix, text="@fix_dates", hoverinfo="text"),
         _trace("@last_x", "@last_y", "Last position", marker="@last_marker", hoverinfo="name"),
     ]
@@ -107,7 +135,11 @@ def fill(design: Any, data: dict[str, Any]) -> Any:
     if not (isinstance(design, str) and design.startswith("@")):
         return design
     entry = data[design[1:]]
-    return style.numbers(style.unpacked(entry) * 1000.0, "f8") if design.endswith("_time") else entry
+    return _for_plotly(entry * 1000.0 if design.endswith("_time") else entry)
+
+
+def _for_plotly(entry: Any) -> Any:
+    return style.numbers(entry, entry.dtype.str[1:]) if isinstance(entry, np.ndarray) else entry
 
 
 def _filled_traces(traces: list[dict[str, Any]], data: dict[str, Any]) -> list[dict[str, Any] | None]:

@@ -32,7 +32,8 @@ def read_overrides(folder: Path, settings: Settings, fish: pd.DataFrame | None) 
     findings = Findings()
     shelf = Shelf(folder, settings, findings)
     shelf.read_sheet(schema.OVERRIDES.name)
-    table = _own_columns(shelf.sheet(schema.OVERRIDES), findings)
+    table = shelf.sheet(schema.OVERRIDES)
+    _check_columns(table, findings)
     if fish is not None:
         table = _named_by_fish(table, fish, findings)
         check_fish_named(table, TIMES, fish, findings)
@@ -43,13 +44,12 @@ def read_overrides(folder: Path, settings: Settings, fish: pd.DataFrame | None) 
     return Overrides(table, findings, [] if findings.problems else shelf.inputs([]))
 
 
-def _own_columns(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+def _check_columns(table: pd.DataFrame, findings: Findings) -> None:
     """A sheet whose calls stand under another name must not pass for one with no calls."""
     others = [name for name in table if name not in schema.OVERRIDES.names and table[name].notna().any()]
     if others and not findings.problems and table[["fate", "alive_until", "dead_by"]].isna().all(axis=None):
         remedy = f"Put your calls in a column named fate, alive_until or dead_by. Not read: {listing(others)}."
         findings.problem("has no call and no bound", remedy, file=table.file.iloc[0])
-    return table[schema.OVERRIDES.names]
 
 
 def _named_by_fish(table: pd.DataFrame, fish: pd.DataFrame, findings: Findings) -> pd.DataFrame:

@@ -41,14 +41,14 @@ def located(step_m):
 def test_a_step_between_fixes_is_a_mixture_of_two_burr_distributions():
     step_m = np.geomspace(3, 30_000, 25)
     instrument = fixes.Fixes(located(step_m))
-    strides_m, odd = np.array([100, 300, 900, 2700, 600, 50, 40]), np.array([0.1, 0.2, 0.3])
+    strides_m, odd = np.array([100, 300, 900, 2700, 600, 50, 150, 40]), np.array([0.1, 0.2, 0.3])
     values = instrument.start(LEAN)._replace(error=np.log([1.5]), stride=np.log(strides_m), odd=odd)
 
     def of_log_step(median_m, spread):
         shape = stats.burr12(1 / spread, priors.STEP_TAIL)
         return step_m * shape.pdf(step_m * shape.median() / median_m) * shape.median() / median_m
 
-    still, moving, on_the_way = priors.STEP_SPREADS.median
+    still, moving, on_the_way, _ = priors.STEP_SPREADS.median
     growth, emission = (1 / 14) ** priors.STEP_GROWTH, instrument.emission(values)
     lying, wild = of_log_step(60, still), of_log_step(np.hypot(60, 600 * growth), on_the_way)
     assert emission[:, LIVE] == approx(0.9 * of_log_step(np.hypot(60, 300 * growth), moving) + 0.1 * lying)
@@ -59,7 +59,7 @@ def test_a_step_between_fixes_is_a_mixture_of_two_burr_distributions():
 def test_the_error_of_fixes_and_a_stride_are_found_again():
     steps, state = located(np.ones(1500)), np.tile([LIVE, DEAD], 750)
     start = fixes.Fixes(steps).start(LEAN)._replace(error=np.zeros(1), stride=np.log(priors.STRIDES.median))
-    truth = start._replace(error=np.log([0.5]), stride=np.log([100, 1500, 900, 2700, 600, 50, 40]))
+    truth = start._replace(error=np.log([0.5]), stride=np.log([100, 1500, 900, 2700, 600, 50, 150, 40]))
     made = fixes.Fixes(steps).simulate(truth, steps, state, np.random.default_rng(0))
     draws = sampled(fixes.Fixes(made), start, state, 240)
     assert np.exp(np.mean([fixes.Fixes(made).log_error_m(one) for one in draws])) == approx(20, rel=0.15)

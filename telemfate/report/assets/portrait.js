@@ -9,9 +9,53 @@ function fill(design, data) {
   if (typeof design !== "string" || !design.startsWith("@")) return design;
   const entry = data[design.slice(1)];
   if (entry === undefined) throw new Lacking(design);
-  if (!design.endsWith("_time")) return entry;
-  const bytes = Uint8Array.from(atob(entry.bdata), (letter) => letter.charCodeAt(0));
-  return Float64Array.from(new Uint32Array(bytes.buffer), (seconds) => 1000 * seconds);
+  return entry;
+}
+
+const ARRAYS = { u1: Uint8Array, u2: Uint16Array, i4: Int32Array, f4: Float32Array };
+
+// Undoes `portraits.packed`. Times come as steps in seconds, and a date axis takes milliseconds.
+async function unpacked(portrait) {
+  const text = atob(portrait.arrays);
+  const squeezed = new Blob([Uint8Array.from(text, (letter) => letter.charCodeAt(0))]);
+  const bytes = await new Response(squeezed.stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
+  const data = { ...portrait.plain };
+  let start = 0;
+  for (const [name, kind, size, rows] of portrait.index) {
+    const values = new ARRAYS[kind](bytes.slice(start, (start += size)));
+    const width = values.length / rows;
+    let seconds = 0;
+    if (name.endsWith("_time")) data[name] = Float64Array.from(values, (step) => 1000 * (seconds = (seconds + step) >>> 0));
+    else data[name] = rows ? Array.from({ length: rows }, (_, row) => values.subarray(row * width, (row + 1) * width)) : values;
+  }
+  return data;
+}
+
+// Without anything that shows a call.
+function withoutCalls(data) {
+  const kept = Object.entries(data).filter(([name]) => !/^(chance_|last_)/.test(name));
+  return { ...Object.fromEntries(kept), marks: data.plain_marks, span: data.plain_span };
+}
+
+// The map's data for a stretch of time, from the last place before it.
+function during(data, from, to) {
+  const kept = { ...data };
+  for (const name of ["path", "fix"].filter((name) => data[`${name}_time`])) {
+    const times = data[`${name}_time`];
+    const first = Math.max(times.findLastIndex((time) => time < from) + (name === "fix"), 0);
+    const after = times.findLastIndex((time) => time <= to) + 1;
+    for (const column of Object.keys(data).filter((column) => column.startsWith(`${name}_`))) kept[column] = data[column].slice(first, after);
+  }
+  if (!kept.path_time?.length) return kept;
+  const around = (km) => {
+    const [low, high] = [Math.min, Math.max].map((pick) => km.reduce((a, b) => pick(a, b)));
+    const margin = Math.max(data.margin_share * (high - low), data.margin_km);
+    return [low - margin, high + margin];
+  };
+  const ends = [Math.max(from, kept.path_time[0]), Math.min(to, data.path_time.at(-1))];
+  if (to < data.path_time.at(-1)) delete kept.last_x;
+  const dates = ends.map((time) => new Date(time).toISOString().slice(0, 10));
+  return { ...kept, xaxis: around(kept.path_x), yaxis: around(kept.path_y), ends, first_end: ends[0], last_end: ends[1], end_dates: dates };
 }
 
 function filledTraces(traces, data) {

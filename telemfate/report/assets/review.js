@@ -1,132 +1,71 @@
 "use strict";
-// Users' text reaches the page only through textContent and value, never as markup.
-const byId = (id) => document.getElementById(id);
-const stored = (id) => JSON.parse(byId(id).textContent);
-const { fish, overrides, fates, key, timeline, track } = stored("review-data");
+// The list of fish, and the form for one. Users' text reaches the page only through textContent and value.
+const { fish, overrides, fates, study, last_day: lastDay, timeline, track } = stored("review-data");
 const NEGLIGIBLE = 0.005; // a chance that would round to 0%
-const PAPER = { width: 690, height: 880 };
+const UNDATED = ["", "alive", "never_heard"];
+const TIME_INPUTS = { fate_time: "call-time", alive_until: "call-alive-until", dead_by: "call-dead-by" };
 
-// Figures
+const shelf = new Shelf(study);
+const calls = new Calls(shelf, overrides, Date.parse(document.lastModified));
+const natural = new Intl.Collator(undefined, { numeric: true }).compare;
+const percent = (share) => (share > 0.99 && share < 1 ? "99%" : `${Math.round(100 * share)}%`);
+const counted = (count, thing) => `${count} ${thing}${count === 1 ? "" : "s"}`;
+const byName = (a, b) => natural(a.fish_id, b.fish_id);
+const byWorth = (a, b) => (a.review_order ?? fish.length + 1) - (b.review_order ?? fish.length + 1);
+let reader = shelf.get("reader") ?? "";
+let blind = Boolean(shelf.get("blind"));
+let order = byWorth;
+let shown = [];
+let current;
+let drawn = {};
 
-function draw(element, figure) {
-  const saver = (format) => ({
-    name: `Save as ${format.toUpperCase()}`,
-    icon: format === "png" ? Plotly.Icons.camera : Plotly.Icons.disk,
-    click: (plot) => Plotly.downloadImage(plot, { format, filename: element.dataset.figure || element.id, scale: format === "png" ? 2 : 1 }),
-  });
-  const touch = matchMedia("(pointer: coarse)").matches; // a finger must be able to scroll past a figure
-  const config = { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "resetScale2d", saver("svg"), saver("png")]] };
-  const layout = { ...figure.layout, dragmode: touch ? false : "zoom" };
-  if (innerWidth < 600) {
-    Object.assign(layout, { height: layout.height + 50, legend: { ...layout.legend, font: { size: 9 } } });
-  }
-  element.style.height = `${layout.height}px`;
-  return Plotly.react(element, figure.data, layout, config);
+const mine = (one) => calls.get(one.fish_id, reader);
+
+// What the run made of a fish. Once the calls that it rested on are changed or removed, what it would have without.
+function judged(one) {
+  const then = overrides.filter((row) => row.fish_id === one.fish_id);
+  const stands = then.every((row) => isSame({ ...calls.get(row.fish_id, row.reader), note: "" }, { ...row, note: "" }));
+  return stands || !one.unaided ? one : { ...one, ...one.unaided };
 }
 
-async function drawFigures() {
-  const figures = stored("figures");
-  for (const element of document.querySelectorAll("[data-figure]")) {
-    await draw(element, figures[element.dataset.figure]);
-    element.on("plotly_click", ({ points }) => {
-      if (!Number.isInteger(points[0].customdata)) return;
-      choose(fish[points[0].customdata]);
-      byId("review").scrollIntoView();
-    });
-    await new Promise((resume) => setTimeout(resume));
-  }
-  document.body.dataset.ready = "true";
-}
-
-function fitToPaper(printing) {
-  for (const details of document.querySelectorAll("details")) details.open = printing;
-  for (const element of document.querySelectorAll("[data-figure].js-plotly-plot")) {
-    element.dataset.height ??= element.layout.height;
-    const height = Math.min(element.dataset.height, printing ? PAPER.height : Infinity);
-    element.style.height = element.style.minHeight = `${height}px`;
-    Plotly.relayout(element, { width: printing ? PAPER.width : null, height, autosize: !printing });
-  }
-}
-
-// The user's calls. They survive a reload where the browser allows, until a run with other inputs replaces the page.
-
-const calls = new Map(remembered() ?? overrides.map((call) => [call.fish_id, call]));
-let downloaded = JSON.stringify(overrides);
-
-function remembered() {
-  try {
-    return JSON.parse(localStorage.getItem(`telemfate-${key}`));
-  } catch {
-    return null;
-  }
-}
-
-const unsaved = () => JSON.stringify([...calls.values()]) !== downloaded;
-
-function setCall(one, call) {
-  if (call) calls.set(one.fish_id, { fish_id: one.fish_id, time: "", note: "", ...calls.get(one.fish_id), ...call });
-  else calls.delete(one.fish_id);
-  try {
-    localStorage.setItem(`telemfate-${key}`, JSON.stringify([...calls]));
-  } catch {
-    // With storage off, the prompt on leaving is the only guard.
-  }
-  fillRow(one);
-  showStatus();
-}
-
-function showStatus() {
-  const count = `${calls.size} call${calls.size === 1 ? "" : "s"} of yours`;
-  byId("status").textContent = unsaved() ? `${count}, not yet downloaded` : calls.size ? count : "";
-  byId("undo").disabled = !calls.has(current.fish_id);
-  byId("confirm").disabled = calls.has(current.fish_id);
-}
-
-function download() {
-  const cell = (text) => `"${text.replace(/^(?=[=+@\t\r-])/, "'").replaceAll('"', '""')}"`;
-  const rows = [...calls.values()].map((call) => [call.fish_id, call.fate, call.exact || call.time.replace("T", " "), call.note]);
-  const text = ["fish_id,fate,fate_time,note", ...rows.map((row) => row.map(cell).join(",")), ""].join("\n");
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob([text], { type: "text/csv;charset=utf-8" }));
-  link.download = "overrides.csv";
-  link.click();
-  downloaded = JSON.stringify([...calls.values()]);
-  showStatus();
+function isDoubtful(one) {
+  const call = judged(one);
+  return !blind && call.needs_review && (!mine(one).fate || (call === one && Boolean(one.unaided) && !calls.edits.has(placeOf(mine(one)))));
 }
 
 // The table
 
-const natural = new Intl.Collator(undefined, { numeric: true }).compare;
-const percent = (share) => (share > 0.99 && share < 1 ? "99%" : `${Math.round(100 * share)}%`);
-let order = (a, b) => b.needs_review - a.needs_review || (a.needs_review && b.rate_influence - a.rate_influence) || natural(a.fish_id, b.fish_id);
-let shown = [];
-let current;
-
 function fillRow(one) {
-  const call = calls.get(one.fish_id);
-  const fate = fates[call?.fate ?? one.fate];
-  const time = call?.time || (!call || call.fate === one.fate ? one.fate_time : "");
-  const texts = [one.fish_id, fate.name, time.slice(0, 10), call ? "yours" : percent(one.probability), one.evidence];
+  const [row, call] = [mine(one), judged(one)];
+  const fate = fates[row.fate || (blind ? "" : call.fate)];
+  const time = row.fate_time || (!blind && (row.fate || call.fate) === call.fate ? call.fate_time : "");
+  const chance = row.fate ? "yours" : blind ? "" : call.rule === "override" ? "called" : percent(call.probability);
+  const texts = [one.fish_id, fate?.name ?? "", time.slice(0, 10), chance, blind ? "" : call.evidence];
   texts.forEach((text, column) => (one.row.cells[column].textContent = text));
-  const dot = Object.assign(document.createElement("i"), { className: "dot" });
-  dot.style.background = fate.colour;
-  one.row.cells[1].prepend(dot);
+  if (fate) {
+    const dot = Object.assign(document.createElement("i"), { className: "dot" });
+    dot.style.background = fate.colour;
+    one.row.cells[1].prepend(dot);
+  }
   one.row.cells[0].title = one.fish_id;
-  one.row.classList.toggle("doubtful", one.needs_review && (!call || one.rule === "override"));
-  one.row.classList.toggle("mine", Boolean(call));
+  one.row.classList.toggle("doubtful", isDoubtful(one));
+  one.row.classList.toggle("mine", !isEmpty(row));
 }
 
 function listFish() {
   const words = byId("search").value.trim().toLowerCase();
   const filter = byId("filter").value;
   const passes = (one) => {
-    const call = calls.get(one.fish_id);
-    return { "": true, doubtful: one.needs_review, mine: Boolean(call) }[filter] ?? (call?.fate ?? one.fate) === filter;
+    const kinds = { "": true, doubtful: isDoubtful(one), mine: !isEmpty(mine(one)), unread: isEmpty(mine(one)) };
+    return kinds[filter] ?? (mine(one).fate || judged(one).fate) === filter;
   };
-  shown = fish.filter((one) => passes(one) && `${one.fish_id} ${fates[one.fate].name} ${one.rule} ${one.evidence}`.toLowerCase().includes(words));
-  byId("fates").tBodies[0].replaceChildren(...shown.sort(order).map((one) => one.row));
+  const text = (one) => `${one.fish_id} ${one.codes} ${mine(one).note} ${blind ? "" : `${fates[judged(one).fate].name} ${judged(one).rule} ${judged(one).evidence}`}`;
+  shown = fish.filter((one) => passes(one) && text(one).toLowerCase().includes(words));
+  shown.sort((a, b) => (blind ? 0 : order(a, b)) || byName(a, b));
+  byId("fates").tBodies[0].replaceChildren(...shown.map((one) => one.row));
   byId("nothing").hidden = shown.length > 0;
-  if (shown.length && !shown.includes(current)) choose(shown[0]);
+  const named = shown.find((one) => words && one.fish_id.toLowerCase() === words);
+  if (named || (shown.length && !shown.includes(current))) choose(named ?? shown[0]);
 }
 
 function sortBy(button) {
@@ -134,21 +73,97 @@ function sortBy(button) {
   const sign = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
   for (const other of header.parentElement.children) other.removeAttribute("aria-sort");
   header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-  const column = button.dataset.sort;
-  order = (a, b) => sign * (column === "probability" ? a[column] - b[column] : natural(a[column], b[column])) || natural(a.fish_id, b.fish_id);
+  const value = (one) => judged(one)[button.dataset.sort];
+  order = (a, b) => sign * (button.dataset.sort === "probability" ? value(a) - value(b) : natural(value(a), value(b)));
   listFish();
+}
+
+function showStatus() {
+  const count = [...calls.rows.values()].filter((row) => plainName(row.reader) === plainName(reader)).length;
+  const parts = [count && `${count} fish marked by ${reader || "you"}`, calls.unsaved && `${counted(calls.unsaved, "change")} not yet downloaded`];
+  byId("status").textContent = parts.filter(Boolean).join(", ");
+  const names = [...calls.setAside.values()].map(({ row }) => row.fish_id).sort(natural);
+  byId("set-aside").hidden = !names.length;
+  byId("set-aside-text").textContent = `This run's overrides.csv lacks what you downloaded earlier for ${names.join(", ")}.`;
 }
 
 // One fish
 
-function fillForm() {
-  const call = calls.get(current.fish_id);
-  const fate = call?.fate ?? current.fate;
-  byId("call-fate").value = fate;
-  byId("call-time").value = call?.time || (fate === current.fate && fate !== "alive" ? current.fate_time : "");
-  byId("call-time").disabled = fate === "alive" || fate === "never_heard";
-  byId("call-note").value = call?.note ?? "";
-  byId("call-problem").hidden = true;
+function inWords(row) {
+  const parts = [fates[row.fate]?.name.toLowerCase(), row.fate_time, row.alive_until && `alive until ${row.alive_until}`, row.dead_by && `dead by ${row.dead_by}`, row.note];
+  return `${row.reader || "Settled as"}: ${parts.filter(Boolean).join(", ")}.`;
+}
+
+function describe() {
+  const call = judged(current);
+  const isHers = call.rule === "override";
+  const dated = call.fate_time && call.fate !== "alive" ? `, ${call.fate_time.slice(0, 10)}` : "";
+  const otherwise = call.runner_up_probability >= NEGLIGIBLE && !isHers;
+  const repeats = call.evidence.startsWith(call.runner_up_evidence);
+  const others = (calls.ofFish.get(current.fish_id) ?? []).filter((row) => plainName(row.reader) !== plainName(reader));
+  const isEaten = call.probability_eaten >= NEGLIGIBLE && !(isHers && call.fate === "predation");
+  const told = {
+    evidence: call.evidence,
+    otherwise: otherwise ? `Otherwise: ${fates[call.runner_up].name.toLowerCase()}, ${percent(call.runner_up_probability)}. ${repeats ? "" : call.runner_up_evidence}` : "",
+    eaten: isEaten ? `Chance that it was eaten, in probation or after: ${percent(call.probability_eaten)}.` : "",
+    published: call.published_fate === call.fate ? "" : `By the published rules: ${fates[call.published_fate].name.toLowerCase()}.`,
+    readers: others.map(inWords).join(" "),
+  };
+  for (const [id, text] of Object.entries(told)) Object.assign(byId(id), { textContent: blind ? "" : text, hidden: blind || !text });
+  const facts = [
+    isHers ? "Called in overrides.csv" : `Chance ${percent(call.probability)}`,
+    call.included ? `${Math.round(call.days_at_risk)} days at risk` : "not in the model",
+    call.rate_influence >= NEGLIGIBLE && `settling it would move a rate by about ${percent(call.rate_influence)}`,
+  ];
+  byId("fish-facts").textContent = [`Released ${current.release}`, ...(blind ? [] : facts)].filter(Boolean).join(" · ");
+  byId("fish-title").textContent = blind ? current.fish_id : `${current.fish_id}: ${fates[call.fate].name.toLowerCase()}${dated}`;
+}
+
+// `spared` is a field that she is typing in.
+function fillForm(spared) {
+  const [row, call] = [mine(current), judged(current)];
+  for (const [field, id] of Object.entries({ fate: "call-fate", note: "call-note", ...TIME_INPUTS })) {
+    if (byId(id) !== spared) byId(id).value = row[field];
+  }
+  const hasDate = !blind && (row.fate || call.fate) === call.fate && call.fate_time && call.fate !== "alive";
+  byId("call-time").placeholder = hasDate ? call.fate_time.slice(0, 10) : "YYYY-MM-DD";
+  byId("undo").disabled = isEmpty(row);
+  byId("confirm").disabled = blind || Boolean(row.fate);
+}
+
+async function drawFish() {
+  const wanted = { one: current, plain: blind || judged(current) !== current };
+  if (wanted.one === drawn.one && wanted.plain === drawn.plain) return;
+  drawn = wanted;
+  byId("fish").dataset.drawn = "";
+  const portrait = stored(`portrait-${current.number}`);
+  const whole = portrait && (await unpacked(portrait));
+  if (drawn !== wanted) return;
+  const data = (drawn.data = whole && wanted.plain ? withoutCalls(whole) : whole);
+  byId("timeline").hidden = !data;
+  byId("track").hidden = !data?.path_time || !track;
+  byId("thinned").textContent = data?.thinned ?? "";
+  if (data) {
+    await draw(byId("timeline"), drawTimeline(timeline, data));
+    byId("timeline").removeAllListeners("plotly_relayout");
+    byId("timeline").on("plotly_relayout", followZoom);
+    await followZoom();
+  }
+  if (drawn === wanted) byId("fish").dataset.drawn = wanted.one.fish_id;
+}
+
+function followZoom() {
+  if (byId("track").hidden || !drawn.data) return null;
+  const toTime = (end) => (typeof end === "number" ? end : Date.parse(`${end.replace(" ", "T").replace(/^(.{10})$/, "$1T00").replace(/T\d\d$/, "$&:00")}Z`));
+  return draw(byId("track"), drawTrack(track, during(drawn.data, ...byId("timeline").layout.xaxis.range.map(toTime))));
+}
+
+function refresh(spared) {
+  if (current) {
+    describe();
+    fillForm(spared);
+    drawFish();
+  }
   showStatus();
 }
 
@@ -158,45 +173,83 @@ function choose(one) {
   one.row.setAttribute("aria-selected", "true");
   const list = byId("list");
   list.scrollTop = Math.min(Math.max(list.scrollTop, one.row.offsetTop + 60 - list.clientHeight), one.row.offsetTop - 60);
-  const dated = one.fate_time && one.fate !== "alive" ? `, ${one.fate_time.slice(0, 10)}` : "";
-  byId("fish-title").textContent = `${one.fish_id}: ${fates[one.fate].name.toLowerCase()}${dated}`;
-  const otherwise = one.runner_up_probability >= NEGLIGIBLE && one.rule !== "override";
-  const repeats = one.evidence.startsWith(one.runner_up_evidence);
-  byId("otherwise").textContent = otherwise
-    ? `Otherwise: ${fates[one.runner_up].name.toLowerCase()}, ${percent(one.runner_up_probability)}. ${repeats ? "" : one.runner_up_evidence}`
-    : "";
-  byId("eaten").hidden = one.probability_eaten < NEGLIGIBLE || (one.rule === "override" && one.fate === "predation");
-  byId("eaten").textContent = `Chance that it was eaten, in probation or after: ${percent(one.probability_eaten)}.`;
-  byId("fish-facts").textContent = [
-    one.rule === "override" ? "Your call" : `Chance ${percent(one.probability)}`,
-    `released ${one.release.slice(0, 10)}`,
-    one.included ? `${Math.round(one.days_at_risk)} days at risk` : "not in the model",
-    ...(one.rate_influence >= NEGLIGIBLE ? [`settling it would move a rate by about ${percent(one.rate_influence)}`] : []),
-  ].join(" · ");
-  byId("evidence").textContent = one.evidence;
-  fillForm();
-  const portrait = stored(`portrait-${one.number}`);
-  byId("timeline").hidden = !portrait;
-  byId("track").hidden = !portrait || !track;
-  if (portrait) draw(byId("timeline"), drawTimeline(timeline, portrait));
-  if (portrait && track) draw(byId("track"), drawTrack(track, portrait));
+  refresh();
 }
 
+// A fish that no longer belongs in the list leaves it when she steps on.
 function step(by) {
   const next = shown[shown.indexOf(current) + by];
-  if (next) choose(next);
+  if (!next) return;
+  choose(next);
+  if (byId("filter").value) listFish();
 }
 
-function edit(change) {
-  setCall(current, { fate: byId("call-fate").value, ...change });
+// Her calls
+
+// It stays in sight, with the fish's name, until her next change.
+function refuse(typed, why) {
+  byId("call-problem").textContent = `${current.fish_id}: “${typed}” was not kept. ${why}.`;
+  byId("call-problem").hidden = false;
+  fillForm();
 }
 
-function editTime() {
-  const time = byId("call-time").value;
-  const early = Boolean(time) && time.slice(0, 10) < current.release.slice(0, 10);
-  byId("call-problem").textContent = `That is before its release on ${current.release.slice(0, 10)}, so the date was not kept.`;
-  byId("call-problem").hidden = !early;
-  if (!early) edit({ time, exact: "" });
+function edit(change, spared) {
+  const row = { ...mine(current), ...change };
+  const fault = faultOf(row);
+  if (fault) return refuse(Object.values(change).at(-1), fault);
+  calls.set(row);
+  byId("call-problem").hidden = true;
+  fillRow(current);
+  return refresh(spared);
+}
+
+function editTime(field) {
+  const typed = byId(TIME_INPUTS[field]).value;
+  if (typed === mine(current)[field]) return null;
+  const time = readTime(typed);
+  if (time === null) return refuse(typed, "Type a date such as 2023-06-30, with a time such as 14:05 if you wish");
+  if (time && time.slice(0, 10) < current.release) return refuse(typed, `That is before its release on ${current.release}`);
+  if (time.slice(0, 10) > lastDay) return refuse(typed, `That is after the last day of the data, ${lastDay}`);
+  // A date for the fate that she sees is a correction of that date.
+  const seen = blind || UNDATED.includes(judged(current).fate) ? "" : judged(current).fate;
+  return edit(field === "fate_time" && time ? { fate: mine(current).fate || seen, fate_time: time } : { [field]: time });
+}
+
+function editFate() {
+  const fate = byId("call-fate").value;
+  edit(UNDATED.includes(fate) ? { fate_time: "", fate } : { fate });
+}
+
+function download() {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(new Blob([calls.download()], { type: "text/csv;charset=utf-8" }));
+  link.download = "overrides.csv";
+  link.click();
+  showStatus();
+}
+
+function showAll(spared) {
+  document.body.classList.toggle("blind", blind);
+  for (const option of byId("filter").options) option.hidden = option.disabled = blind && !["", "mine", "unread"].includes(option.value);
+  if (byId("filter").selectedOptions[0].disabled) byId("filter").value = "";
+  fish.forEach(fillRow);
+  refresh(spared);
+}
+
+function onKey(event) {
+  const isTyping = event.target.matches("input:not([type=checkbox])");
+  if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
+  const { top, bottom } = byId("review").getBoundingClientRect();
+  const upAndDown = top < innerHeight / 2 && bottom > innerHeight / 2 && !event.target.matches("select");
+  const by = { ArrowRight: 1, j: 1, ArrowLeft: -1, k: -1, ...(upAndDown && { ArrowDown: 1, ArrowUp: -1 }) }[event.key];
+  if (!by) return;
+  event.preventDefault();
+  if (event.target.matches("select")) event.target.blur();
+  step(by);
+}
+
+function listen(id, kind, action) {
+  byId(id).addEventListener(kind, action);
 }
 
 fish.forEach((one, number) => {
@@ -204,38 +257,52 @@ fish.forEach((one, number) => {
   one.row = document.createElement("tr");
   for (const className of ["", "", "", "number", "paper"]) one.row.insertCell().className = className;
   one.row.addEventListener("click", () => choose(one));
-  fillRow(one);
 });
 for (const [fate, { name }] of Object.entries(fates)) byId("call-fate").add(new Option(name, fate));
 for (const button of document.querySelectorAll("[data-sort]")) button.addEventListener("click", () => sortBy(button));
-byId("search").addEventListener("input", listFish);
-byId("filter").addEventListener("change", listFish);
-byId("previous").addEventListener("click", () => step(-1));
-byId("next").addEventListener("click", () => step(1));
-byId("download").addEventListener("click", download);
-byId("call").addEventListener("submit", (event) => event.preventDefault());
-byId("call-note").addEventListener("input", () => edit({ note: byId("call-note").value }));
-byId("call-time").addEventListener("change", editTime);
-byId("confirm").addEventListener("click", () => edit({}));
-byId("call-fate").addEventListener("change", () => {
-  edit(["alive", "never_heard"].includes(byId("call-fate").value) ? { time: "", exact: "" } : {});
-  fillForm();
+for (const [field, id] of Object.entries(TIME_INPUTS)) listen(id, "change", () => editTime(field));
+for (const [id, restore] of [["restore", true], ["discard", false]]) {
+  listen(id, "click", () => {
+    calls.settleSetAside(restore);
+    showAll();
+  });
+}
+listen("search", "input", listFish);
+listen("filter", "change", listFish);
+listen("previous", "click", () => step(-1));
+listen("next", "click", () => step(1));
+listen("download", "click", download);
+listen("call", "submit", (event) => event.preventDefault());
+listen("call-note", "input", (event) => edit({ note: event.target.value.trim() }, event.target));
+listen("call-fate", "change", editFate);
+listen("confirm", "click", () => edit({ fate: judged(current).fate }));
+listen("undo", "click", () => edit(Object.fromEntries(FIELDS.map((field) => [field, ""]))));
+listen("reader", "change", (event) => {
+  shelf.set("reader", (reader = event.target.value.trim()));
+  showAll();
 });
-byId("undo").addEventListener("click", () => {
-  setCall(current, null);
-  fillForm();
+listen("blind", "change", (event) => {
+  shelf.set("blind", (blind = event.target.checked));
+  showAll();
+  listFish();
+  if (blind && shown.length) choose(shown[0]);
+  byId("review").scrollIntoView();
+  dispatchEvent(new Event("resize")); // figures that were drawn while hidden have no width
 });
-document.addEventListener("keydown", (event) => {
-  if (event.target.matches("input, select") || event.ctrlKey || event.metaKey || event.altKey) return;
-  const { top, bottom } = byId("review").getBoundingClientRect();
-  const inView = top < innerHeight / 2 && bottom > innerHeight / 2;
-  const by = { ArrowRight: 1, j: 1, ArrowLeft: -1, k: -1, ...(inView && { ArrowDown: 1, ArrowUp: -1 }) }[event.key];
-  if (!by) return;
-  event.preventDefault();
-  step(by);
+document.addEventListener("keydown", onKey);
+addEventListener("storage", () => {
+  calls.load();
+  showAll(document.activeElement.matches("#call input") ? document.activeElement : null);
 });
-addEventListener("beforeunload", (event) => unsaved() && event.preventDefault());
-addEventListener("beforeprint", () => fitToPaper(true));
-addEventListener("afterprint", () => fitToPaper(false));
+addEventListener("beforeunload", (event) => {
+  for (const field of current ? Object.keys(TIME_INPUTS) : []) editTime(field);
+  if (calls.unsaved) event.preventDefault();
+});
+byId("reader").value = reader;
+byId("blind").checked = blind;
+showAll();
 listFish();
-drawFigures();
+drawFigures((number) => {
+  choose(fish[number]);
+  byId("review").scrollIntoView();
+});
