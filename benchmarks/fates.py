@@ -16,6 +16,7 @@ from pathlib import Path
 import fates_itself as itself
 import fates_known as known
 import fates_real as real
+import fates_review as review
 import fates_simulated as simulated
 import fates_survey as survey
 import pandas as pd
@@ -34,9 +35,11 @@ REAL = {
     "bass": known.bass,
     "designs": known.designs,
 }
-GROUPS = {"real": list(REAL), "simulated": ["independent", *simulated.DESIGNS]}
+REVIEW = {"bounds": review.bounds, "order": review.order, "published": review.published}
+CHECKS = REAL | REVIEW
+GROUPS = {"real": list(REAL), "review": list(REVIEW), "simulated": ["independent", *simulated.DESIGNS]}
 OTHERS = ["survey", "itself", "rates"]
-SECTIONS = [*GROUPS["real"], *GROUPS["simulated"], *OTHERS]
+SECTIONS = [*CHECKS, *GROUPS["simulated"], *OTHERS]
 
 
 def options():
@@ -47,8 +50,8 @@ def options():
         nargs="+",
         choices=[*GROUPS, *SECTIONS],
         metavar="NAME",
-        help=f"real ({', '.join(GROUPS['real'])}), simulated ({', '.join(GROUPS['simulated'])}), any of those, "
-        f"or {', '.join(OTHERS)}",
+        help="".join(f"{group} ({', '.join(names)}), " for group, names in GROUPS.items())
+        + f"any of those, or {', '.join(OTHERS)}",
     )
     parser.add_argument("--studies", "--draws", type=int, default=20, help="fresh draws of each simulated design")
     parser.add_argument("--survey-studies", type=int, default=120)
@@ -66,7 +69,7 @@ def options():
 def chosen_sections(given):
     asked = given.sections or ([] if given.folders else [*GROUPS, *OTHERS])
     names = {name for word in asked for name in GROUPS.get(word, [word])}
-    absent = set() if given.reference.is_dir() else names & {*REAL, "independent", "survey"}
+    absent = set() if given.reference.is_dir() else names & {*CHECKS, "independent", "survey"}
     if absent:
         print(f"Skipped, with no reference data in {given.reference}: {', '.join(sorted(absent))}")
     return [name for name in SECTIONS if name in names - absent]
@@ -84,9 +87,9 @@ def main():
     pool = ProcessPoolExecutor(given.jobs, multiprocessing.get_context("spawn"))
     try:
         checks = {
-            name: {label: pool.submit(work) for label, work in REAL[name](given.reference).items()}
+            name: {label: pool.submit(work) for label, work in CHECKS[name](given.reference).items()}
             for name in sections
-            if name in REAL
+            if name in CHECKS
         }
         fixed = [pool.submit(simulated.score_folder, folder) for folder in folders]
         designs = [name for name in sections if name in simulated.DESIGNS]
@@ -98,7 +101,7 @@ def main():
         totals = [pool.submit(rates.one_study, task) for task in tasks]
 
         for name, running in checks.items():
-            show(REAL[name].__doc__, real.table({label: one.result() for label, one in running.items()}))
+            show(CHECKS[name].__doc__, real.table({label: one.result() for label, one in running.items()}))
         titles = ("Simulated studies from folders", f"Fresh simulated studies, seeds {seeds[0]} to {seeds[-1]}")
         for title, running in zip(titles, (fixed, fresh)):
             if scores := [score for one in running for score in one.result()]:

@@ -12,10 +12,9 @@ from telemfate.evidence.model.instruments import gates
 from telemfate.evidence.model.parameters import Factor, Rates, distinct
 from telemfate.evidence.model.priors import Gamma
 from telemfate.evidence.model.states import Event
-from telemfate.evidence.model.steps import FORTNIGHT_DAYS, WEEK_DAYS, YEAR_DAYS, Steps
+from telemfate.evidence.model.steps import FORTNIGHT_DAYS, MONTH_DAYS, WEEK_DAYS, YEAR_DAYS, Steps
 
 ORDINARY, RELEASE_DAY, RELEASE_WEEK, AFTER_RECAPTURE = range(4)
-MONTH_DAYS = YEAR_DAYS / 12
 NO_EFFECT = -1
 GROUP = "group: "
 """Begins the name of each column that has the classes of a covariate."""

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from telemfate.evidence.model.instruments import reports
-from telemfate.evidence.model.steps import UNSEEN, Steps
+from telemfate.evidence.model.steps import MONTH_DAYS, UNSEEN, Steps
 from telemfate.evidence.records.days import DAYS_A_FISH
 from telemfate.evidence.records.observed import Observed
 from telemfate.evidence.records.scene import Scene
 from telemfate.study.stations import GATE, OUTSIDE
 
-SILENCE_CUTS = np.concatenate([[1, 2, 3, 5, 9], np.arange(17, 130, 16), np.arange(161, DAYS_A_FISH, 32)])
-"""Days after a hearing, or after release, on which a new step begins."""
+SILENCE_CUTS = np.concatenate([[1, 2, 3, 5, 9], np.arange(17, 130, 16)])
+"""Days after a hearing, or after release, on which a new step begins. One also begins with each month."""
 RELEASE_DAYS, RECOVERY_DAYS = 2, 8
 """Days from handling to the end of the first two stages of recovery."""
 REPORT_OUTCOMES = {"harvested": reports.KEPT, "released": reports.RELEASED, "found_dead": reports.FOUND_DEAD}
@@ -122,6 +122,7 @@ def cut_steps(observed: Observed, ends: Iterable[tuple[int, float]] = ()) -> Gri
     cuts = np.concatenate(
         [
             _silence_cuts(np.union1d(heard, keys.on(every, first)), keys.on(keys.by_name, after[keys.by_name])),
+            _month_cuts(keys.on(every, first), keys.on(every, after)),
             by_themselves,
             by_themselves + 1,
             keys.at(scene.looks.fish, scene.looks.time) + 1,
@@ -174,3 +175,12 @@ def _silence_cuts(anchors: np.ndarray, ends: np.ndarray) -> np.ndarray:
     count = np.searchsorted(SILENCE_CUTS, until - anchors)
     nth = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
     return np.append(anchors, np.repeat(anchors, count) + SILENCE_CUTS[nth])
+
+
+def _month_cuts(firsts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Hazards change by the month. A step that straddled two would spare a fish part of its exposure in one of them."""
+    month, last = (keys % DAYS_A_FISH // MONTH_DAYS for keys in (firsts, ends))
+    count = (last - month).astype(int)
+    nth = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
+    days = np.round((np.repeat(month, count) + nth + 1) * MONTH_DAYS).astype(np.int64)
+    return np.repeat(firsts - firsts % DAYS_A_FISH, count) + days
