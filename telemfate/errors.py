@@ -99,7 +99,7 @@ class RuleOffWarning(TelemfateWarning):
 
 
 class OverrideWarning(TelemfateWarning):
-    """Later data contradict a row of overrides.csv."""
+    """The data contradict a row of overrides.csv, or two readers differ."""
 
 
 class ConfoundedWarning(TelemfateWarning):

@@ -1,7 +1,7 @@
 """Remembers a study as it was read, tracked and weighed, so that a rerun does only what its changes call for.
 
 | What changed | What is done again |
-| An override, or a setting of the model | The calls and the rates |
+| An override, or a setting of the model | Learning from the overrides, the calls and the rates |
 | A rule that only judges, or the seed | Those, and the weighing of the evidence |
 | Any other setting or file | Everything, though only new files are parsed |
 
@@ -127,7 +127,8 @@ def _recall(
     settings = had.model_copy(update={name: getattr(wanted, name) for name in AFTER_READING})
     study.store.fetch_rows = partial(_read_again, folder.absolute(), changes, study.inputs)
     study = study.changed(folder=folder, settings=settings, inputs=inputs)
-    judged_alike = had.rules == wanted.rules and had.model.seed == wanted.model.seed
+    judged_alike = had.rules.model_copy(update={"method": wanted.rules.method}) == wanted.rules
+    judged_alike &= had.model.seed == wanted.model.seed
     return replace(earlier, study=study, weighed=earlier.weighed if judged_alike else None)
 
 

@@ -1,6 +1,7 @@
 """Whole studies: real ones, and those of an independent simulator."""
 
 import json
+import runpy
 import shutil
 import subprocess
 import sys
@@ -26,6 +27,10 @@ def test_simulated_studies(shared, tmp_path, name, right):
     telemfate.run(study, out=tmp_path)
     score = json.loads(subprocess.check_output([sys.executable, shared / "tools/score.py", study, tmp_path]))
     assert score["right"] >= right * score["fish"]
+    by_rules = pd.read_csv(tmp_path / "fates.csv", index_col="fish_id").published_fate
+    truth = pd.read_csv(study / "truth/fates.csv", index_col="fish_id").query("after_probation").fate
+    classes = runpy.run_path(str(shared / "tools/score.py"))["CLASS"]
+    assert (by_rules[truth.index].map(classes) == truth.map(classes)).mean() >= (0.8 if name == "gate_only" else 0.93)
     assert (tmp_path / "report.html").stat().st_size < 15e6
     for implied, true in (score[rate] for rate in "FME"):
         assert abs(implied - true) <= (0.2 * true if true >= 10 else true**0.5)  # under ten events, one Poisson SD

@@ -52,6 +52,7 @@ def case(request, study):
             hazard=rng.exponential(0.03, chances.hazard.shape) * (rng.random(chances.hazard.shape) < 0.7),
             stay=1 - np.array([np.bincount(CHANGE_FROM, row, len(STATES)) for row in change]),
             change=change,
+            route_share=chances.route_share * rng.uniform(0.2, 1, chances.route_share.shape),  # as with called causes
             emission=rng.uniform(0.5, 1, chances.emission.shape) * np.where(ALIVE, favour, 1),
         )
     return chances, model.observed, twin(chances, model.observed)
@@ -74,7 +75,11 @@ def one_step(chances, observed, step):
     hazard, length = chances.hazard[:, step], observed.length[step]
     total = hazard @ OPEN_TO
     struck = np.divide(-np.expm1(-total), total, out=np.zeros(len(STATES)), where=total > 0)
-    by_route = (hazard[EVENT] * chances.route_share)[:, None] * SOURCES * struck
+    by_route = (
+        (hazard[EVENT] * chances.route_share[np.searchsorted(observed.offsets, step, "right") - 1])[:, None]
+        * SOURCES
+        * struck
+    )
     by_change = np.exp(-total[CHANGE_FROM]) * chances.change[length]
     matrix = np.diag(np.exp(-total) * chances.stay[length])
     np.add.at(matrix, (CHANGE_FROM, CHANGE_TO), by_change)
@@ -117,8 +122,9 @@ def kernel(chances, observed, rng, *, exact=True):
     return logs, so_far.T, endings.T, path
 
 
-def test_the_chances_from_each_state_add_up_to_one(case):
+def test_the_chances_from_each_state_add_up_to_one(case, study):
     chances, observed, _ = case
+    chances = chances._replace(route_share=study[0].chances(study[1]).route_share)
     sums = [one_step(chances, observed, step)[0].sum(axis=1) for step in range(len(observed.length))]
     np.testing.assert_allclose(sums, 1, atol=1e-9)
     assert chances.start.sum(axis=1) == approx(1)

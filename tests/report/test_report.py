@@ -1,7 +1,5 @@
 """The report in a real browser, with no network."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,38 +13,10 @@ MARKUP = "<img src=x onerror=alert(1)></script><b>"
 NOTE = '=seen, "alive" <i>really</i>'
 
 
-@pytest.fixture(scope="module")
-def chromium():
-    return (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-        or pytest.skip("no Chromium")
-    )
-
-
-@pytest.fixture
-def page(chromium):
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=chromium,
-            args=["--disable-quic", "--disable-background-networking", "--disable-component-update"],
-        )
-        page, trouble = browser.new_context(offline=True).new_page(), []
-        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-        page.on("pageerror", trouble.append)
-        page.on(
-            "request",
-            lambda request: request.url.startswith(("file:", "blob:", "data:")) or trouble.append(request.url),
-        )
-        yield page
-        browser.close()
-    assert not trouble
-
-
 def open_report(page, study):
     page.goto((study / "results/report.html").as_uri())
     page.wait_for_selector("body[data-ready]")
+    page.wait_for_selector("#fish[data-drawn]:not([data-drawn=''])")
 
 
 def test_a_biologist_reviews_a_fish_and_the_next_run_honours_her_call(example, page):
@@ -65,7 +35,7 @@ def test_a_biologist_reviews_a_fish_and_the_next_run_honours_her_call(example, p
     assert page.locator("#learnt tbody tr").count() == len(pd.read_csv(example / "results/learnt.csv"))
     assert "Chance, %" in page.text_content("#timeline")
     listed = page.locator("#fates tbody tr.doubtful td:first-child").all_inner_texts()
-    assert len(listed) > 2 and first.rate_influence[listed].is_monotonic_decreasing
+    assert len(listed) > 2 and first.review_order[listed].tolist() == list(range(1, len(listed) + 1))
 
     # The page draws a fish as a notebook does.
     drawn = page.evaluate("document.getElementById('timeline').data.map(one => [one.name, one.yaxis, one.x[0]])")
@@ -78,6 +48,7 @@ def test_a_biologist_reviews_a_fish_and_the_next_run_honours_her_call(example, p
     page.fill("#search", "onerror")
     page.click("#fates tbody tr")
     assert page.inner_text("#fish-title").startswith(MARKUP) and page.inner_text("#evidence") == first.evidence[MARKUP]
+    page.wait_for_function("name => document.getElementById('fish').dataset.drawn === name", arg=MARKUP)
     assert page.locator("#timeline .point").count() > 10
     page.select_option("#call-fate", "predation")
     page.fill("#call-time", "2023-04-20T06:30")

@@ -54,7 +54,11 @@ def test_an_exit_speed_is_a_lower_bound(results):
 
 
 def test_the_panel_of_chances_is_full_and_has_few_points(results):
-    layers = {trace.name: values(trace.y) for trace in report.plot_fish(results, "dead").data if trace.stackgroup}
+    layers = {
+        trace.name: values(trace.y)
+        for trace in report.plot_fish(results, "dead").data
+        if getattr(trace, "stackgroup", "") == "fates"
+    }
     assert layers["Alive"][0] == 100 and len(layers["Alive"]) < 12
     assert layers["Natural death"][-1] == round(100 * results.fates.set_index("fish_id").probability["dead"])
     assert np.allclose(sum(layers.values()), 100, atol=2)
