@@ -32,7 +32,9 @@ def browser(request):
 
 @pytest.fixture
 def page(browser):
-    context, trouble = browser.new_context(offline=browser.browser_type.name == "chromium"), []
+    as_it_is = dict.fromkeys(["color_scheme", "reduced_motion", "forced_colors", "contrast"], "null")
+    options = {"offline": True} if browser.browser_type.name == "chromium" else as_it_is | {"no_viewport": True}
+    context, trouble = browser.new_context(**options), []
     context.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     context.on("weberror", lambda error: trouble.append(error.error))
     context.on("dialog", lambda dialog: dialog.accept())

@@ -69,9 +69,11 @@ class Review:
         return self.page.locator(f"#fates tr:has(td[title='{fish}']) td").all_text_contents()[1:4]
 
     def download(self):
-        with self.page.expect_download() as download:
-            self.page.click("#download")
-        self.text = download.value.path().read_text("utf-8")
+        """The file is read as it leaves the page, since Firefox's driver reports no downloads."""
+        self.page.evaluate("() => { URL.createObjectURL = (file) => ((window.file = file), 'javascript:') }")
+        self.page.evaluate("() => { HTMLAnchorElement.prototype.click = () => {} }")
+        self.page.click("#download")
+        self.text = self.page.evaluate("window.file.text()")
         rows = pd.read_csv(io.StringIO(self.text), dtype=str).to_dict("records")
         return [{name: cell for name, cell in row.items() if isinstance(cell, str)} for row in rows]
 
