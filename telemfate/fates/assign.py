@@ -17,6 +17,7 @@ from telemfate.evidence.records.scene import Scene
 from telemfate.fates.arbitration import DENIED, Verdict, settle
 from telemfate.fates.blind_spots import why_predators_are_missed
 from telemfate.fates.calls import Call, agreed, as_observed, readings_of
+from telemfate.fates.cannot_tell import SLUGGISH, sluggish_fish
 from telemfate.fates.checks import check_posterior
 from telemfate.fates.claims import Claim, gather_claims
 from telemfate.fates.influence import influence
@@ -268,7 +269,11 @@ def _settled(
 
 
 def _by_model(sentences: Sentences, records: list[Record], calls: dict[int, Call]) -> Judged:
-    return _settled(sentences, records, gather_claims(sentences.posterior), sentences.posterior.away, calls)
+    judged = _settled(sentences, records, gather_claims(sentences.posterior), sentences.posterior.away, calls)
+    called = {fish for fish, call in calls.items() if call.says_anything}
+    for fish in set(sluggish_fish(sentences.posterior)[0]) & set(range(len(records))) - called:
+        judged.verdicts[fish] = replace(judged.verdicts[fish], doubt=judged.verdicts[fish].doubt or SLUGGISH)
+    return judged
 
 
 def _by_published_rules(sentences: Sentences, records: list[Record], calls: dict[int, Call]) -> Judged:

@@ -17,8 +17,9 @@ FEWEST_FISH, MANY = 3, 0.15
 LONG_RECORD_DAYS = 14
 SELDOM = 0.02
 """A tag with a clear move on under this share of its days heard may as well be a still one."""
-CLEAR_OF_ERROR = 4
-"""A step this many times a still tag's is seldom mistaken for one."""
+CLEAR_OF_ERROR, POOR_FIX = 4, 0.8
+"""A step this many times a still tag's, at this quantile of the fixes, is seldom mistaken for one."""
+SLUGGISH = "it moves little further than a poor fix of a dead tag errs"
 SENSORS = "Depth or acceleration tags would settle it, and tagged carcasses (reference = dead) would help."
 
 
@@ -56,23 +57,30 @@ def warn_of_doubts(posterior: Posterior, findings: Findings) -> None:
             findings.warn(doubt, ConfoundedWarning)
 
 
-def _short_steps(posterior: Posterior) -> str:
-    """Where fixes are all there is, and many fish that are called alive move little more than fixes err."""
+def sluggish_fish(posterior: Posterior) -> tuple[np.ndarray, int, float]:
+    """Where fixes are all there is, those that seem alive but move little more than fixes err. None, unless many do.
+
+    Also how many fish have fixes enough to say, and the length of such a step.
+    """
     steps = posterior.steps
-    if (steps["heard"] == 1).any() or (steps["signal"] >= 0).any():
-        return ""
     read = np.isfinite(steps["step_m"]) & (posterior.alive > LIKELY)
-    poor_error_m = np.nanquantile(posterior.fix_error_m, 0.8) if read.any() else np.nan
-    short = np.bincount(steps.fish[read], steps["step_m"][read] < CLEAR_OF_ERROR * poor_error_m, steps.fish_count)
+    if (steps["heard"] == 1).any() or (steps["signal"] >= 0).any() or not read.any():
+        return np.zeros(0, int), 0, np.nan
+    short_m = CLEAR_OF_ERROR * np.nanquantile(posterior.fix_error_m, POOR_FIX)
+    short = np.bincount(steps.fish[read], steps["step_m"][read] < short_m, steps.fish_count)
     fixes = np.bincount(steps.fish[read], minlength=steps.fish_count)
-    sluggish, followed = ((short > fixes / 2) & (fixes > 2)).sum(), (fixes > 2).sum()
-    if sluggish < max(FEWEST_FISH, 2 * MANY * followed):
-        return ""
+    sluggish, followed = (short > fixes / 2) & (fixes > 2), int((fixes > 2).sum())
+    are_many = sluggish.sum() >= max(FEWEST_FISH, 2 * MANY * followed)
+    return posterior.grid.keys.by_name[sluggish & are_many], followed, short_m
+
+
+def _short_steps(posterior: Posterior) -> str:
+    sluggish, followed, short_m = sluggish_fish(posterior)
     return (
-        f"{sluggish} of {followed} fish that seem alive mostly move under {CLEAR_OF_ERROR * poor_error_m:.0f} m "
-        "between fixes, which a poor fix of a dead tag can do too. From fixes alone some deaths will be missed and "
-        "others invented. A mortality signal, or tagged carcasses (reference = dead), would settle it."
-    )
+        f"{len(sluggish)} of {followed} fish that seem alive mostly move under {short_m:.0f} m between fixes, which a "
+        "poor fix of a dead tag can do too. From fixes alone, Z may be far out, and their calls too sure. A mortality "
+        "signal, tagged carcasses (reference = dead) or your own calls of some fish would settle it."
+    ) * bool(len(sluggish))
 
 
 def _still_away(posterior: Posterior) -> str:
