@@ -78,7 +78,7 @@ def _short_steps(posterior: Posterior) -> str:
     sluggish, followed, short_m = sluggish_fish(posterior)
     return (
         f"{len(sluggish)} of {followed} fish that seem alive mostly move under {short_m:.0f} m between fixes, which a "
-        "poor fix of a dead tag can do too. From fixes alone, Z may be far out, and their calls too sure. A mortality "
+        "poor fix of a dead tag can do too. From fixes alone, Z may be far from its estimate. A mortality "
         "signal, tagged carcasses (reference = dead) or your own calls of some fish would settle it."
     ) * bool(len(sluggish))
 

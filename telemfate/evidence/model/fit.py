@@ -169,10 +169,12 @@ def fit(
     starts = list(in_threads(Chain.climb, chains))
     advance()
     least = max(one.score for one in starts) - RIVAL_MARGIN - RIVAL_SDS * np.median([one.spread for one in starts])
-    starts = [one._replace(kept=bool(one.score >= least)) for one in starts]
+    allowed = [climbed_on.allowance(chain.parameters) for chain in chains]
+    starts = [one._replace(kept=bool(one.score + more >= least)) for one, more in zip(starts, allowed)]
     kept = [chain for chain, start in zip(chains, starts) if start.kept]
+    best = [chain for chain, start in zip(chains, starts) if start.score >= least]
     for number, chain in enumerate(chain for chain in chains if chain not in kept):
-        chain.parameters = kept[number % len(kept)].parameters
+        chain.parameters = best[number % len(best)].parameters
 
     for chain in chains:
         chain.model, chain.parameters = model, carried_over(chain.parameters, model.start(LEANS[chain.number]))

@@ -107,6 +107,11 @@ class Model:
         of_fixes = log_prior(instruments[Fixes.name]) if Fixes.name in instruments else 0.0
         return self.transitions.log_occam(hazards, sweep.hazard, sweep.path, rng) + of_fixes
 
+    def allowance(self, parameters: Parameters) -> float:
+        """By how much more than others this account may trail the best, and still be kept."""
+        fixes = parameters.instruments.get(Fixes.name)
+        return priors.MISFIT * np.isfinite(self.steps["step_m"]).sum() if fixes and fixes.is_rival else 0.0
+
     def rival(self, sweep: Sweep, luck: float, rng: np.random.Generator) -> Sweep:
         """The account in which the fish that are away at the end were lost, or else the sweep as it is.
 

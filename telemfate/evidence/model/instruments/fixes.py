@@ -4,6 +4,9 @@
 
 That is a Burr distribution, whose median is that hypot. A still tag has no stride.
 The error has an effect for each method and for each month. A small share of each class's steps are odd.
+
+Where fixes are all there is, a sluggish fish and a badly placed dead tag leave much the same record. So the chains that
+begin by taking stillness for death keep to a rival prior, under which every live fish strides further than such a tag errs.
 """
 
 from __future__ import annotations
@@ -60,6 +63,12 @@ class Values(NamedTuple):
     """For each month, its place in `HASTE`."""
     stride: np.ndarray
     spread: np.ndarray
+    is_rival: bool = False
+    """Its strides have the prior `WIDE_STRIDES`."""
+
+    @property
+    def stride_prior(self) -> priors.LogNormal:
+        return priors.WIDE_STRIDES if self.is_rival else priors.STRIDES
 
 
 class Fixes:
@@ -72,18 +81,21 @@ class Fixes:
         self.log_step, self.log_expected = np.log(steps["step_m"][seen]), np.log(steps["expected_error_m"][seen])
         self.method, self.month = steps["fix_method"][seen], (steps.day + steps.days - 1)[seen] // MONTH_DAYS
         self.methods, self.months = steps["fix_method"].max() + 1, (steps.day + steps.days).max() // MONTH_DAYS + 1
+        self.is_alone = not ((steps["heard"] == 1) | (steps["signal"] >= 0)).any()
         since_fix = steps.sum_since(steps.days, steps["fixed"]) + steps.days
         self.log_growth = priors.STEP_GROWTH * np.log(since_fix[seen] / STRIDE_DAYS)
 
     def start(self, lean: Lean) -> Values:
         still, moving = START_QUANTILES[lean.stillness_is_death]
         error = np.quantile(self.log_step - self.log_expected, still)
+        is_rival = self.is_alone and lean.stillness_is_death
         return Values(
             ODD.mean[:, 0, 1],
             np.full(self.methods, min(error, START_SDS * priors.FIX_ERROR.log_sd * lean.stillness_is_death)),
             np.full(self.months, abs(HASTE).argmin()),
-            np.quantile(self.log_step - self.log_growth, moving),
+            np.log(priors.WIDE_STRIDES.median) if is_rival else np.quantile(self.log_step - self.log_growth, moving),
             np.log(priors.STEP_SPREADS.median),
+            is_rival,
         )
 
     def log_error_m(self, values: Values) -> np.ndarray:
@@ -121,12 +133,12 @@ class Fixes:
         teaches = own == STILL
         for field, group, prior, informative in (
             ("error", self.method, priors.FIX_ERROR, teaches),
-            ("stride", own, priors.STRIDES, ~teaches),
+            ("stride", own, values.stride_prior, ~teaches),
             ("spread", SPREAD_OF[own], priors.STEP_SPREADS, np.ones(len(own))),
         ):
             old = getattr(values, field)
             size = len(old) + 1  # a still tag's stride is not among them
-            precision = np.bincount(group, informative, size)[:-1] + prior.log_sd**-2
+            precision = np.bincount(group, informative, size)[:-1] + np.power(prior.log_sd, -2.0)
             new = old + 2 * rng.normal(size=len(old)) / np.sqrt(precision)
             tried = self._log_density(values._replace(**{field: new}), own)
             gain = np.bincount(group, tried - logs, size)[:-1] + _log_normal(new, prior) - _log_normal(old, prior)
@@ -162,7 +174,7 @@ class Fixes:
 
 
 def log_prior(values: Values) -> float:
-    return _log_normal(values.error, priors.FIX_ERROR).sum() + _log_normal(values.stride, priors.STRIDES).sum()
+    return _log_normal(values.error, priors.FIX_ERROR).sum() + _log_normal(values.stride, values.stride_prior).sum()
 
 
 def _log_normal(logs: np.ndarray, prior: priors.LogNormal) -> np.ndarray:
