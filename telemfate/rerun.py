@@ -128,7 +128,9 @@ def _recall(
     study.store.fetch_rows = partial(_read_again, folder.absolute(), changes, study.inputs)
     study = study.changed(folder=folder, settings=settings, inputs=inputs)
     judged_alike = had.rules.model_copy(update={"method": wanted.rules.method}) == wanted.rules
-    judged_alike &= had.model.seed == wanted.model.seed
+    judged_alike &= had.model.seed == wanted.model.seed and bool(had.model.post_release) == bool(
+        wanted.model.post_release
+    )
     return replace(earlier, study=study, weighed=earlier.weighed if judged_alike else None)
 
 

@@ -10,7 +10,7 @@ from telemfate.errors import Findings, emit
 from telemfate.fates.assign import assign_fates
 from telemfate.fates.histories import capture_histories
 from telemfate.jobs.candidates import candidates, compare_returns, is_of_reaches, write_comparison
-from telemfate.jobs.given_histories import Table, as_histories
+from telemfate.jobs.given_histories import Table, as_histories, model_for
 from telemfate.models.selection import Comparison, compare_models
 from telemfate.models.telemetry.fitting import fit_histories
 from telemfate.models.telemetry.histories import Histories
@@ -19,7 +19,6 @@ from telemfate.output.fits import FIT_FILES
 from telemfate.output.folder import check_writable
 from telemfate.study.load import load_study
 from telemfate.study.migration.inp import is_inp
-from telemfate.study.settings import model_settings
 
 
 def compare(
@@ -60,7 +59,7 @@ def compare(
     if study is not None:
         source, base = capture_histories(study, assign_fates(study, summarise_movement(study))), study.settings.model
     else:
-        base = model_settings(settings or {})
+        base = model_for(source, settings or {})
     histories = as_histories(source, covariates, None, base, findings)
     if not models:
         simplest = candidates(base, {"constant": {}}, "FMEp")["constant"]

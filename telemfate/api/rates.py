@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from telemfate.errors import Findings, InputError, Problem, emit
-from telemfate.jobs.given_histories import Table, as_histories
+from telemfate.jobs.given_histories import Table, as_histories, model_for
 from telemfate.jobs.rates import checked_fit, write_fit
 from telemfate.models.engine.estimates import Fit
 from telemfate.models.telemetry.histories import Histories
 from telemfate.output.fits import FIT_FILES
 from telemfate.output.folder import check_writable
 from telemfate.study.migration.inp import is_inp
-from telemfate.study.settings import model_settings
 
 if TYPE_CHECKING:
     pass
@@ -29,7 +28,8 @@ def fit(
 ) -> Fit:
     """Rates from capture histories: a file, a table, or what `capture_histories` returns.
 
-    ``settings`` are the keys of ``[model]``. ``covariates`` has ``period`` and any columns for formulas; ``catches``
+    ``settings`` are the keys of ``[model]``, and go on top of the study's own, if the histories are a study's.
+    ``covariates`` has ``period`` and any columns for formulas; ``catches``
     has ``period``, ``catch`` and optionally ``year``, for the known-fate model. With ``out``, the result files are
     written.
 
@@ -43,7 +43,7 @@ def fit(
         along_route = fit_inp(Path(str(histories)), settings, out)
         emit(along_route.warnings)
         return along_route
-    model, findings = model_settings(settings), Findings()
+    model, findings = model_for(histories, settings), Findings()
     inputs = [histories, covariates, catches]
     if out is not None:
         check_writable(Path(out), FIT_FILES, command="fit", inputs=inputs)

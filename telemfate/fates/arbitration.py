@@ -34,27 +34,51 @@ class Verdict:
     eaten: float
     """That it was eaten while it was followed, in probation or after."""
     doubt: str = ""
+    undivided: Verdict | None = None
+    """What it was before `divided`."""
 
 
 def settle(sentences: Sentences, record: Record, found: list[Claim], trips: list[Trip], bounds: Call) -> Verdict:
     posterior, total = sentences.posterior, sum(claim.probability for claim in found)
     claims = [_within(bounds, replace(claim, probability=claim.probability / total), record) for claim in found]
     claims = [_adjust(claim, posterior, record, trips) for claim in claims]
+    verdict = _verdict(claims)
+    if (
+        record.never_heard and not record.reports and not bounds.has_bounds and verdict.eaten < 0.5
+    ):  # a warm ping counts
+        return _never_heard(record, claims)
+    return replace(
+        verdict, doubt=verdict.claims[0].doubt or _doubt(verdict.claims[0], sentences, record) or verdict.doubt
+    )
+
+
+def _verdict(claims: list[Claim]) -> Verdict:
     chances: dict[str, float] = {}
     may_be_called: dict[str, float] = {}
     for claim in claims:
         chances[claim.fate] = chances.get(claim.fate, 0.0) + claim.probability
         may_be_called[claim.fate] = may_be_called.get(claim.fate, 0.0) + claim.probability * (not claim.too_short)
-    claims.sort(key=lambda claim: (-may_be_called[claim.fate], claim.fate, claim.too_short, -claim.probability))
-    eaten = sum(claim.probability for claim in claims if claim.is_eaten)
-    if record.never_heard and not record.reports and not bounds.has_bounds and eaten < 0.5:  # a lone warm ping counts
-        return _never_heard(record, claims)
+    claims = sorted(claims, key=lambda one: (-may_be_called[one.fate], one.fate, one.too_short, -one.probability))
+    eaten, own = sum(claim.probability for claim in claims if claim.is_eaten), chances[claims[0].fate]
     others = sorted(((chance, fate) for fate, chance in chances.items() if fate != claims[0].fate), reverse=True)
     chance, fate = others[0] if others else (0.0, "")
-    doubt = claims[0].doubt or _doubt(claims[0], sentences, record)
-    if chance > chances[claims[0].fate] and not doubt:
-        doubt = "it has more probably died, but its stay is shorter than stationary_days"
-    return Verdict(claims, min(chances[claims[0].fate], 1.0), fate, chance, min(eaten, 1.0), doubt)
+    doubt = "it has more probably died, but its stay is shorter than stationary_days" * (chance > own)
+    return Verdict(claims, min(own, 1.0), fate, chance, min(eaten, 1.0), doubt)
+
+
+def divided(verdict: Verdict, parts: list[tuple[Claim, np.ndarray]]) -> Verdict:
+    """For each of its claims: another reading of the same record, and the share of it that has, by draw.
+
+    No review could tell the two apart, so the fish needs one no more than it did.
+    """
+    if not any(share.any() for _, share in parts):
+        return verdict
+    claims = []
+    for claim, (other, share) in zip(verdict.claims, parts):
+        whole = claim.probability if claim.by_draw is None else claim.by_draw
+        for one, chances in ((claim, whole * (1 - share)), (other, whole * share)):
+            claims += [replace(one, probability=float(chances.mean()), by_draw=chances)] * bool(chances.any())
+    return replace(_verdict(claims), eaten=verdict.eaten, doubt=verdict.doubt, undivided=verdict.undivided or verdict)
 
 
 def _within(bounds: Call, claim: Claim, record: Record) -> Claim:
@@ -94,7 +118,8 @@ def _adjust(claim: Claim, posterior: Posterior, record: Record, trips: list[Trip
         before = [trip for trip in trips if trip.left < claim.time]
         if before and claim.time - before[-1].back < rules.back_hours / 24:  # too short a return to count
             claim = replace(claim, time=before[-1].left)
-    claim = _after_capture(replace(claim, time=max(claim.time, record.release)), record, rules.release_mortality_days)
+    days = 0 if posterior.scene.fits_post_release else rules.release_mortality_days
+    claim = _after_capture(replace(claim, time=max(claim.time, record.release)), record, days)
     if claim.time > record.end:
         fate, rule = ("tag_expired", "tag_life") if record.expires else ("alive", "censored")
         return replace(claim, fate=fate, time=record.end, rule=rule, note="", doubt="", too_short=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -14,12 +15,14 @@ from telemfate.evidence.records.observed import observe
 from telemfate.evidence.records.pace import longest_carry_days
 from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.scene import Scene
+from telemfate.fates.after_release import after_release
 from telemfate.fates.arbitration import DENIED, Verdict, settle
 from telemfate.fates.blind_spots import why_predators_are_missed
 from telemfate.fates.calls import Call, agreed, as_observed, readings_of
 from telemfate.fates.cannot_tell import SLUGGISH, sluggish_fish
 from telemfate.fates.checks import check_posterior
 from telemfate.fates.claims import Claim, gather_claims
+from telemfate.fates.double_tags import outlasted, swapped
 from telemfate.fates.influence import influence
 from telemfate.fates.lessons import lessons_table
 from telemfate.fates.overriding import overridden
@@ -28,14 +31,17 @@ from telemfate.fates.published import away_after_visits, published_claim
 from telemfate.fates.review import Review, needs_review
 from telemfate.fates.rules import predation
 from telemfate.fates.sentences import Sentences
+from telemfate.fates.shedding import Shedding, without_shed_tags
 from telemfate.fates.spells import Spell, spells_of
 from telemfate.fates.timeline import Timelines
 from telemfate.fates.trips import Trip, crossing_table, trips_of
 from telemfate.memory import give_back
+from telemfate.models.post_release.fitting import PostRelease
 from telemfate.movement.summary import Movement
 from telemfate.progress import stage
 from telemfate.study.load import Study
 from telemfate.study.periods import to_stamps
+from telemfate.study.second_tags import second_rows
 
 SECOND = 1 / 86_400
 """Keeps the date of a fish that is alive at the end on the study's last day."""
@@ -53,10 +59,16 @@ class Judged:
     trips: list[list[Trip]]
     alone: Judged | None = None
     """The same without any call of the user's. None if this is that."""
+    post_release: PostRelease | None = None
+    shedding: Shedding | None = None
 
     @property
     def own_fates(self) -> list[str]:
         return [verdict.claims[0].fate for verdict in (self.alone or self).verdicts]
+
+
+OfEveryTag = list[tuple[Record, list[Claim]]]
+Method = Callable[[Sentences, list[Record], dict[int, Call]], tuple[Judged, OfEveryTag]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,6 +102,14 @@ class Fates:
     @property
     def verdicts(self) -> list[Verdict]:
         return self.methods[self.method].verdicts
+
+    @property
+    def post_release(self) -> PostRelease | None:
+        return self.methods[self.method].post_release
+
+    @property
+    def shedding(self) -> Shedding | None:
+        return self.methods[self.method].shedding
 
     @property
     def trips(self) -> list[list[Trip]]:
@@ -217,10 +237,12 @@ def assign_fates(study: Study, movement: Movement) -> Fates:
 
 
 def weigh_evidence(study: Study, movement: Movement) -> Weighed:
-    findings = Findings()
+    findings, seed = Findings(), study.settings.model.seed
     give_back()
     with stage("Judging fates", 2) as advance:
-        posterior = find_posterior(observe(study, movement, findings), study.settings.model.seed, advance)
+        posterior = find_posterior(observe(study, movement, findings), seed, advance)
+        if pairs := outlasted(study, posterior):
+            posterior = find_posterior(observe(*swapped(study, movement, pairs), Findings()), seed)
     give_back()
     if (heard := sum(not record.never_heard for record in posterior.scene.records[: study.fish_count])) < FEW_FISH:
         findings.warn(
@@ -237,49 +259,67 @@ def call_fates(study: Study, weighed: Weighed) -> Fates:
     records, readings = scene.records[: study.fish_count], readings_of(study)
     calls = {fish: agreed(own, records[fish]) for fish, own in readings.items()}
     known = {fish: as_observed(call, records[fish]) for fish, call in calls.items() if call.says_anything}
-    by_model = _by_model(unaided, records, {})
-    sentences, aided = unaided, by_model
+    sentences = unaided
     if known:
         with stage("Learning from your calls", 2) as advance:
             sentences = Sentences(taught(weighed.posterior, known, study.settings.model.seed, advance))
-        aided = _by_model(sentences, records, calls)
-    by_rules = _by_published_rules(unaided, records, {})
-    bounded = _by_published_rules(unaided, records, calls) if known else by_rules
 
-    def with_her_fates(judged: Judged, alone: Judged) -> Judged:
-        verdicts = list(judged.verdicts)
+    def judge(method: Method, aided: Sentences) -> Judged:
+        alone = _with_other_causes(study, *method(unaided, records, {}))
+        if not any(call.says_anything or call.dispute for call in calls.values()):
+            return alone
+        judged, claims = method(aided, records, calls)
         for fish, call in calls.items():
-            verdicts[fish] = overridden(verdicts[fish], call, alone.verdicts[fish], unaided, records[fish])
-        return Judged(verdicts, judged.trips, alone)
+            judged.verdicts[fish] = overridden(
+                judged.verdicts[fish], call, alone.verdicts[fish], unaided, records[fish]
+            )
+        return replace(_with_other_causes(study, judged, claims), alone=alone)
 
-    methods = {"model": with_her_fates(aided, by_model), "published": with_her_fates(bounded, by_rules)}
-    review = Review(records, readings, calls, by_model.verdicts, methods["model"].verdicts, scene.rules.review_below)
+    methods = {"model": judge(_by_model, sentences), "published": judge(_by_published_rules, unaided)}
+    by_model, own = methods["model"], methods[study.settings.rules.method]
+    before = (by_model.alone or by_model).verdicts
+    review = Review(records, readings, calls, before, by_model.verdicts, scene.rules.review_below)
     statistics = check_posterior(sentences.posterior, findings)
-    _warn_of_contradictions(review, methods[study.settings.rules.method].verdicts, findings)
-    start, warnings = float(study.periods.edges[0]), weighed.warnings + findings.warnings
+    _warn_of_contradictions(review, own.verdicts, findings)
+    warnings = weighed.warnings + findings.warnings + (own.post_release.warnings if own.post_release else [])
+    start = float(study.periods.edges[0])
     return Fates(sentences, methods, study.settings.rules.method, review, start, statistics, warnings)
 
 
 def _settled(
     sentences: Sentences, records: list[Record], claims: list[list[Claim]], away: np.ndarray, calls: dict[int, Call]
-) -> Judged:
-    trips = [trips_of(sentences.posterior.scene, away, record.fish) for record in records]
+) -> tuple[Judged, OfEveryTag]:
+    scene = sentences.posterior.scene
+    trips = [trips_of(scene, away, record.fish) for record in records]
     bounds = [calls.get(record.fish, Call()) for record in records]
-    return Judged(list(map(partial(settle, sentences), records, claims, trips, bounds)), trips)
+    verdicts = list(map(partial(settle, sentences), records, claims, trips, bounds))
+    return Judged(verdicts, trips), list(zip(scene.records, claims))
 
 
-def _by_model(sentences: Sentences, records: list[Record], calls: dict[int, Call]) -> Judged:
-    judged = _settled(sentences, records, gather_claims(sentences.posterior), sentences.posterior.away, calls)
+def _by_model(sentences: Sentences, records: list[Record], calls: dict[int, Call]) -> tuple[Judged, OfEveryTag]:
+    judged, claims = _settled(sentences, records, gather_claims(sentences.posterior), sentences.posterior.away, calls)
     called = {fish for fish, call in calls.items() if call.says_anything}
     for fish in set(sluggish_fish(sentences.posterior)[0]) & set(range(len(records))) - called:
         judged.verdicts[fish] = replace(judged.verdicts[fish], doubt=judged.verdicts[fish].doubt or SLUGGISH)
-    return judged
+    return judged, claims
 
 
-def _by_published_rules(sentences: Sentences, records: list[Record], calls: dict[int, Call]) -> Judged:
+def _by_published_rules(
+    sentences: Sentences, records: list[Record], calls: dict[int, Call]
+) -> tuple[Judged, OfEveryTag]:
     observed = sentences.posterior.observed
-    claims = [[published_claim(observed, record)] for record in records]
+    claims = [[published_claim(observed, record)] for record in observed.scene.records]
     return _settled(sentences, records, claims, away_after_visits(observed.scene), calls)
+
+
+def _with_other_causes(study: Study, judged: Judged, tags: OfEveryTag) -> Judged:
+    """Takes out of the natural deaths those that came of capture and release, and the tags that were shed."""
+    records, verdicts, fitted = [record for record, _ in tags[: study.fish_count]], judged.verdicts, None
+    if study.settings.model.post_release:
+        verdicts, fitted = after_release(study, records, verdicts)
+    seconds = {fish: tags[second] for fish, second in second_rows(study.tags).items()}
+    verdicts, shedding = without_shed_tags(records, verdicts, seconds, study.settings.model)
+    return replace(judged, verdicts=verdicts, post_release=fitted, shedding=shedding)
 
 
 def _warn_of_contradictions(review: Review, verdicts: list[Verdict], findings: Findings) -> None:

@@ -29,7 +29,7 @@ def never_seen_to_move(steps: Steps) -> tuple[np.ndarray, np.ndarray]:
     def count(marked: np.ndarray) -> np.ndarray:
         return np.add.reduceat(marked.astype(int), steps.offsets[:-1])
 
-    heard, has_sensor = count(steps["heard"] == 1), count(np.maximum(steps["depth"], steps["acceleration"]) >= 0) > 0
+    heard, has_sensor = count(steps["heard"] == 1), count(steps.liveliness >= 0) > 0
     is_long = (heard >= LONG_RECORD_DAYS) & (count(steps["is_reference"]) == 0)
     unmoved = count(steps["move"] >= receivers.CLEAR) < SELDOM * heard
     return is_long, is_long & unmoved & ~has_sensor & (count(steps["fixed"]) < 2)

@@ -11,8 +11,8 @@ from telemfate.fates import kinds
 from telemfate.fates.kinds import KINDS, Kind
 from telemfate.fates.posterior import Posterior
 
-OVERRIDE, BOUND = "override", "bound"
-"""The rules of a fate that the user gave, and of one that her bounds forced."""
+OVERRIDE, BOUND, SHED = "override", "bound", "shed"
+"""The rules of a fate that the user gave, of one that her bounds forced, and of a still tag that is taken as shed."""
 NEGLIGIBLE = 1e-4
 SIXTHS = np.array([1, 5]) / 6
 
@@ -67,3 +67,10 @@ def gather_claims(posterior: Posterior) -> list[list[Claim]]:
     for of_fish, chances in zip(claims, spared.clip(min=NEGLIGIBLE / 100)):
         of_fish.append(Claim("alive", np.inf, float(chances.mean()), "censored", by_draw=chances))
     return claims
+
+
+def by_draw(claims: list[Claim]) -> np.ndarray:
+    """Draws by claims: their probabilities. There is one draw if none of them is the model's."""
+    return np.column_stack(
+        np.broadcast_arrays(*([one.probability] if one.by_draw is None else one.by_draw for one in claims))
+    )

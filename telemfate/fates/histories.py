@@ -16,12 +16,12 @@ from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.signs import MOMENT
 from telemfate.fates import kinds
 from telemfate.fates.assign import Fates
-from telemfate.fates.claims import Claim
+from telemfate.fates.claims import OVERRIDE, SHED, Claim
 from telemfate.fates.spells import Spell
 from telemfate.models.telemetry import accounts
 from telemfate.models.telemetry import histories as codes
 from telemfate.models.telemetry.histories import Histories
-from telemfate.study.covariates import area_temperature, occasion_table
+from telemfate.study.covariates import area_temperature, by_fish_and_period, occasion_table
 from telemfate.study.load import Study
 from telemfate.study.periods import Periods, midnights
 from telemfate.study.stations import INSIDE
@@ -59,7 +59,7 @@ def capture_histories(study: Study, fates: Fates) -> Histories:
         for own, claims in alike.values():
             rows += [(*row, number, len(options)) for row in own]
             options.append((number, _chance(claims) / _chance(plausible)))
-            by_draw.append(sum(draws * one.probability if one.by_draw is None else one.by_draw for one in claims))
+            by_draw.append(sum(draws * (one.probability if one.by_draw is None else one.by_draw) for one in claims))
     columns = [np.array(column) for column in zip(*rows)] or [np.zeros(0, int)] * (len(FIELDS) + 3)
     effort, catches = fates.scene.effort, study.catches
     active = np.append(
@@ -86,6 +86,9 @@ def capture_histories(study: Study, fates: Fates) -> Histories:
         from_study=True,
         by_draw=np.array(by_draw).T,
         closing=True,
+        settings=study.settings.model,
+        post_release=fates.post_release,
+        by_fish_and_time=by_fish_and_period(study, by_name),
         has_gate=bool((study.stations.role != INSIDE).any()),
         catches=surveys[(survey_time > periods.edges[0]) & (survey_time < periods.edges[-1])],
         area_temperature=area_temperature(study),
@@ -114,8 +117,8 @@ def _chance(claims: list[Claim]) -> float:
 def _row(spell: Spell, claim: Claim, record: Record, heard: np.ndarray, periods: Periods) -> tuple:
     last = len(periods)
     start, end, until = periods.position([spell.start, spell.end, record.end])
-    censored = spell.ending in ("alive", "tag_expired")
-    leaves_alive = claim.rule == "override" or claim.kind == kinds.FLAT_BATTERY
+    censored = spell.ending in ("alive", "tag_expired", "surgery_death")  # a death after release is no part of M
+    leaves_alive = claim.rule in (OVERRIDE, SHED) or claim.kind == kinds.FLAT_BATTERY or claim.fate == "surgery_death"
     survived = spell.ending == "moved" or (censored and leaves_alive)
     until = end if survived else until
     heard = heard[(heard >= spell.start) & (heard <= (np.inf if censored and until == last else spell.end))]

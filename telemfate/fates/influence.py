@@ -13,6 +13,7 @@ import scipy.sparse
 
 from telemfate.evidence.records.record import Record
 from telemfate.fates.arbitration import Verdict
+from telemfate.fates.claims import by_draw
 
 RATE_OF = {"harvested": 0, "vanished": 0, "natural_death": 1, "predation": 1, "emigrated": 2}
 """F, M and E."""
@@ -44,8 +45,8 @@ def influence(records: list[Record], verdicts: list[Verdict]) -> Influence:
     days = np.array([max(min(claim.time, record.end) - record.entry, 0) for record, claim in claims])
     rate = np.array([RATE_OF.get(one.fate, NO_RATE) if one.time <= record.end else NO_RATE for record, one in claims])
     rate[days == 0] = NO_RATE
-    draws = max(np.size(claim.by_draw) for _, claim in claims)
-    off = np.array([np.zeros(draws) if one.by_draw is None else one.by_draw - one.by_draw.mean() for _, one in claims])
+    off = by_draw([claim for _, claim in claims]).T
+    off = off - off.mean(axis=1, keepdims=True)
     flagged = np.array([bool(verdict.doubt) for verdict in verdicts])
 
     moves = []

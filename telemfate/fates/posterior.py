@@ -94,7 +94,7 @@ class Posterior:
     @cached_property
     def moved(self) -> np.ndarray:
         """For each row of the signs: receivers, a fix or a sensor clearly show the tag moving."""
-        lively = np.maximum(self.steps["depth"], self.steps["acceleration"])[self.sign_step] > sensors.QUIET + 1
+        lively = self.steps.liveliness[self.sign_step] > sensors.QUIET + 1
         return (self.scene.signs.move >= receivers.CLEAR) | self.fix_moved | (lively & self.scene.signs.heard)
 
     @cached_property

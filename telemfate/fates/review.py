@@ -25,6 +25,7 @@ NOTABLE = 0.1
 
 def needs_review(verdict: Verdict, record: Record, review_below: float) -> bool:
     """Whether a fish that was lost in probation died or left changes no rate."""
+    verdict = verdict.undivided or verdict
     rivals = (verdict.runner_up, verdict.claims[0].fate)
     matters = any(claim.time > record.entry for claim in verdict.claims if claim.fate in rivals)
     return bool(verdict.doubt or (verdict.probability < review_below and matters))

@@ -9,7 +9,7 @@ import numpy as np
 
 from telemfate.evidence.records.record import Record
 from telemfate.fates import kinds
-from telemfate.fates.claims import BOUND, OVERRIDE, Claim
+from telemfate.fates.claims import BOUND, OVERRIDE, SHED, Claim
 from telemfate.fates.live_waits import LiveWaits, longest_waits
 from telemfate.fates.posterior import Posterior
 from telemfate.fates.rules import gate, predation, reported, silence, stationary
@@ -37,8 +37,11 @@ class Sentences:
         if claim.rule in (OVERRIDE, BOUND, "never_heard"):
             return claim.note
         told = self._of_the_rule(record, claim)
-        if claim.fate not in ("alive", "tag_expired"):
+        if claim.fate not in ("alive", "tag_expired") or claim.rule == SHED:
             return told + self._why_that_date(record, claim) + claim.note
+        return self._censored(record, claim, told) + claim.note
+
+    def _censored(self, record: Record, claim: Claim, told: str) -> str:
         if claim.kind == kinds.FLAT_BATTERY and claim.happened < record.end - 1:
             age = claim.happened - record.activation
             if np.isinf(record.stated_end):

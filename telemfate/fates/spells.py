@@ -23,7 +23,7 @@ class Spell(NamedTuple):
 
 def spells_of(record: Record, claim: Claim, trips: list[Trip], scene: Scene, study_start: float) -> list[Spell]:
     """Probation, time away and time outside the study's dates are left out."""
-    if claim.fate in ("surgery_death", "never_heard"):
+    if claim.fate == "never_heard" or (claim.fate == "surgery_death" and not scene.fits_post_release):
         return []
     end, fate = (claim.time, claim.fate) if claim.time <= record.end else (record.end, "alive")
     stretches, start = [], record.release

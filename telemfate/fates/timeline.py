@@ -121,6 +121,8 @@ def _spread(
         return at_once
 
     back_dated_days = claim.happened - claim.time
-    latest = min(record.entry, record.end) if claim.fate == "surgery_death" else record.end
+    latest = (
+        min(record.entry, record.end) if claim.fate == "surgery_death" and record.entry > record.release else record.end
+    )
     time = np.clip(own.time[is_own] - back_dated_days, record.release, latest)
     return time, own.chance[is_own] / own.chance[is_own].sum()

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,21 @@ from telemfate.study.covariates import with_calendar
 from telemfate.study.history_files import read_histories
 from telemfate.study.periods import nominal_days
 from telemfate.study.plain_tables import first_grid, plain_table
-from telemfate.study.settings import Model
-
-if TYPE_CHECKING:
-    pass
+from telemfate.study.settings import Model, model_settings
 
 Table: TypeAlias = str | Path | pd.DataFrame
+OF_THE_FATES = ("post_release", "transmitter_shedding_per_year")
+
+
+def model_for(source: Table | Histories, given: Mapping[str, Any]) -> Model:
+    """The given settings, on top of the study's if the histories are one's. None unsets a key."""
+    own = source.settings if isinstance(source, Histories) else None
+    given = {key.removeprefix("model."): value for key, value in given.items()}
+    model = model_settings((own.model_dump(exclude_unset=True) if own else {}) | given)
+    for key in (key for key in OF_THE_FATES if getattr(model, key) != getattr(own, key, None)):
+        remedy = "Set it in study.toml, or in load_study's settings, and judge the fates again."
+        raise InputError(Problem(f"model.{key} acts on a study's fates, and cannot change its histories", remedy))
+    return model
 
 
 def as_histories(

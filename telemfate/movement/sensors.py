@@ -75,7 +75,7 @@ def hourly_readings(detections: Detections, sensors: Sensors) -> np.ndarray:
         return found[0]
     fish = d.fish
     coded = sensors.has_predation_code[fish]
-    found.append(_by_hour(PREDATION_CODE, fish[coded], d.time[coded], d.eaten[coded].astype(float)))
+    found.append(by_hour(PREDATION_CODE, fish[coded], d.time[coded], d.eaten[coded].astype(float)))
     if d.value is not None and d.unit is not None:
         has = np.flatnonzero(np.isfinite(d.value))
         fish, time, value, unit = fish[has], d.time[has], d.value[has].astype(float), d.unit[has]
@@ -83,20 +83,20 @@ def hourly_readings(detections: Detections, sensors: Sensors) -> np.ndarray:
             comparison, limit, applies = sensors.rule
             rows = applies[unit]
             triggered = COMPARISONS[comparison](d.value[has][rows], np.float32(limit))
-            found.append(_by_hour(PREDATION_VALUE, fish[rows], time[rows], triggered.astype(float)))
+            found.append(by_hour(PREDATION_VALUE, fish[rows], time[rows], triggered.astype(float)))
         slope, intercept, calibrated_kind = sensors.calibration[d.code[has]].T
         raw = sensors.kind_of_unit[unit] == RAW
         kinds = np.where(raw, calibrated_kind, sensors.kind_of_unit[unit])
         value = np.where(raw, slope * value + intercept, value)
         found += [
-            _by_hour(kind, fish[kinds == kind], time[kinds == kind], value[kinds == kind])
+            by_hour(kind, fish[kinds == kind], time[kinds == kind], value[kinds == kind])
             for kind in (DEPTH, TEMPERATURE, RAW, ACCELERATION)
         ]
     readings = np.concatenate(found)
     return readings[np.argsort(readings["fish"], kind="stable")]
 
 
-def _by_hour(kind: int, fish: np.ndarray, time: np.ndarray, value: np.ndarray) -> np.ndarray:
+def by_hour(kind: int, fish: np.ndarray, time: np.ndarray, value: np.ndarray) -> np.ndarray:
     hour = time // (3600 * times.SECOND)
     starts = np.flatnonzero((np.diff(fish, prepend=-1) != 0) | (np.diff(hour, prepend=-1) != 0))
     out = np.zeros(len(starts), READING)

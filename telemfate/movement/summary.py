@@ -18,6 +18,7 @@ from telemfate.detections.neighbours import review_neighbours
 from telemfate.detections.tally import Tally
 from telemfate.errors import Findings, TelemfateWarning
 from telemfate.movement import _kernels as kernels
+from telemfate.movement import solved
 from telemfate.movement.faults import Faults, find_faults
 from telemfate.movement.sensors import Sensors, hourly_readings
 from telemfate.progress import stage
@@ -141,11 +142,27 @@ def summarise_movement(study: Study, *, scheduler: str | None = None) -> Movemen
     review_neighbours(study, tally.comparisons, findings)
     unheard = Trace._make(table[:0].copy() for table in part)
     every = [traces.get(fish, unheard) for fish in range(len(used))]
+    every = _with_solved_positions(every, study)
     review_fish_dates(study, [trace.hearings for trace in every], findings)
     faults = find_faults(study, [trace.hearings for trace in every], findings)
     if faults.misplaced.any():
         every = [_without_positions(trace, faults) for trace in every]
     return Movement(every, gates, make_ledger(study, tally, int(used.sum())), findings.warnings, faults)
+
+
+def _with_solved_positions(traces: list[Trace], study: Study) -> list[Trace]:
+    if not len(rows := study.positions):
+        return traces
+    x, y = study.water.projection.to_metres(rows.latitude, rows.longitude)
+    traces, bin_us = list(traces), study.settings.rules.position_minutes * 60 * times.SECOND
+    for fish, own in rows.assign(x=x, y=y).groupby("fish"):
+        trace = traces[fish]
+        hourly = solved.placed(trace.hourly, own, kernels.HOUR)
+        positions = hourly if bin_us == kernels.HOUR else solved.placed(trace.positions, own, bin_us)
+        traces[fish] = trace._replace(
+            hourly=hourly, positions=positions, readings=solved.with_readings(trace.readings, own)
+        )
+    return traces
 
 
 def _without_positions(trace: Trace, faults: Faults) -> Trace:

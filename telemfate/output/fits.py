@@ -23,6 +23,8 @@ def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
         "coefficients": fit.coefficients,
         "temperature_curve": fit.temperature_curve,
         "residuals": fit.residuals,
+        "contrasts": fit.contrasts,
+        "post_release": fit.post_release,
     }
     return {"rates": fit.rates, "totals": fit.totals} | {name: table for name, table in optional.items() if len(table)}
 

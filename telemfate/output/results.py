@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ import pandas as pd
 from telemfate.errors import TelemfateWarning
 from telemfate.fates.assign import Fates
 from telemfate.fates.lessons import lessons_table
+from telemfate.models.engine.contrasts import contrast_table
 from telemfate.models.engine.estimates import COLUMNS, Fit
 from telemfate.models.telemetry.histories import Histories
 from telemfate.movement.summary import Movement
@@ -43,7 +44,7 @@ class Results:
     """A finished run.
 
     ``fates``, ``rates``, ``totals``, ``crossings``, ``predation``, ``learnt``, ``survival``, ``tracks``,
-    ``agreement`` and ``disputes`` are the result files as tables.
+    ``contrasts``, ``post_release``, ``agreement`` and ``disputes`` are the result files as tables.
     ``study``, ``movement``, ``judged``, ``histories`` and ``fit`` are what each stage returned;
     ``fit`` is None if no fish was ever at risk. A migration also has ``reaches``, and its fit as ``reach_fit``.
     """
@@ -91,6 +92,14 @@ class Results:
     @property
     def predation(self) -> pd.DataFrame:
         return self.judged.predation
+
+    @property
+    def contrasts(self) -> pd.DataFrame:
+        return self.fit.contrasts if self.fit else contrast_table([])
+
+    @property
+    def post_release(self) -> pd.DataFrame:
+        return self.judged.post_release.table if self.judged.post_release else pd.DataFrame()
 
     @property
     def agreement(self) -> pd.DataFrame:
@@ -157,6 +166,8 @@ class Results:
             "ledger": self.movement.ledger,
             "receivers": receivers,
             "fates": self.judged.statistics,
+            "post_release": self.judged.post_release and self.judged.post_release.statistics,
+            "shedding": self.judged.shedding and asdict(self.judged.shedding),
             "review": self.judged.review.figures,
             "fit": self.statistics | ({"reaches": self.reach_fit.statistics} if self.reach_fit else {}),
             "warnings": warning_list(self.warnings),

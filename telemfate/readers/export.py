@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import pandas as pd
 
 from telemfate.errors import Findings, InputError, Problem, listing
 from telemfate.readers import guess
-from telemfate.readers.formats import Format
+from telemfate.readers.formats import Format, positions
 from telemfate.readers.grid import Grid, grids
 from telemfate.readers.sheet import Header, Sheet, plain
 from telemfate.readers.source import ReadOptions
@@ -43,6 +43,7 @@ class Match(NamedTuple):
     row: int
     """Of the header, in the grid's top."""
     format: Format
+    options: ReadOptions
 
 
 class UnknownTable(InputError):
@@ -57,7 +58,7 @@ def read_exports(
     """Every table in these bytes. Bad cells go to ``findings``; a file that cannot be read at all raises."""
     views = grids(name, data, options, findings)
     matches = [match for grid in views if (match := _recognise(grid, options, formats))]
-    exports = [_read(match, options, findings) for match in _chosen(matches, findings)]
+    exports = [_read(match, findings) for match in _chosen(matches, findings)]
     if not exports:
         top = max((grid.top for grid in views), key=len, default=[])
         error = UnknownTable(_explain(name, top))
@@ -68,20 +69,36 @@ def read_exports(
 
 def read_grid(grid: Grid, options: ReadOptions, findings: Findings, formats: Sequence[Format]) -> Export | None:
     match = _recognise(grid, options, formats)
-    return match and _read(match, options, findings)
+    return match and _read(match, findings)
 
 
 def _recognise(grid: Grid, options: ReadOptions, formats: Sequence[Format]) -> Match | None:
     nearest = None
     for row, names in enumerate(grid.top):
-        header = Header(names, options)
+        if options.position_columns and Header(names, options).all(*dict(options.position_columns).values()):
+            return Match(grid, row, positions.PLAIN, replace(options, columns=options.position_columns))
+        own = _needed(names, options, formats)
+        header = Header(names, own)
         known = next((known for known in formats if known.recognise(header)), None)
         if known is None:
             continue
         if not known.last_resort:
-            return Match(grid, row, known) if known.wanted else None
-        nearest = nearest or Match(grid, row, known)
+            return Match(grid, row, known, own) if known.wanted else None
+        nearest = nearest or Match(grid, row, known, own)
     return nearest
+
+
+def _needed(names: list[str], options: ReadOptions, formats: Sequence[Format]) -> ReadOptions:
+    """A known layout needs no names that were given for a folder, but for columns beyond those that mark it."""
+    if not options.columns or not options.columns_are_general:
+        return options
+    bare = Header(names, replace(options, columns=()))
+    known = next((known for known in formats if not known.fallback and known.recognise(bare)), None)
+    if known is None:
+        return options
+    further = [(ours, theirs) for ours, theirs in options.columns if ours not in (*DETECTION_COLUMNS, "date")]
+    has_all = known.kind == "detections" and bare.all(*dict(options.columns).values())
+    return replace(options, columns=options.columns if has_all else tuple(further) * (known.kind == "detections"))
 
 
 def _chosen(matches: list[Match], findings: Findings) -> list[Match]:
@@ -114,8 +131,8 @@ def _is_like(match: Match, other: Match) -> bool:
     return not match.grid.hidden and 2 * len(own & theirs) > len(theirs)
 
 
-def _read(match: Match, options: ReadOptions, findings: Findings) -> Export:
-    grid, row, known = match
+def _read(match: Match, findings: Findings) -> Export:
+    grid, row, known, options = match
     sheet = Sheet(grid, row, options, findings)
     if grid.cut_short and known.kind in LOGS and len(sheet):
         findings.warn(

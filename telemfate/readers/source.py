@@ -49,6 +49,10 @@ class ReadOptions:
     """The zone was given for this very file, so it also wins over a format's custom."""
     order_is_general: bool = False
     """``date_order`` was given for a whole study, so what a machine is known to write wins over it."""
+    columns_are_general: bool = False
+    """``columns`` were given for a whole folder, so they apply only to the files that need them."""
+    position_columns: tuple[tuple[str, str], ...] = ()
+    """A file that has all of these holds solved positions."""
 
 
 def refuse(name: str, message: str, remedy: str) -> InputError:

@@ -34,7 +34,7 @@ FATES = {
     "predation": ("Predation", PINK, "star"),
     "harvested": ("Harvested", RED, "diamond"),
     "vanished": ("Vanished", ORANGE, "diamond-open"),
-    "surgery_death": ("Died in probation", GREY, "cross"),
+    "surgery_death": ("Died after release", GREY, "cross"),
     "never_heard": ("Never heard", GREY, "hourglass"),
 }
 PANEL_GAP, RIM_PX = 0.13, 90

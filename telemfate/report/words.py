@@ -165,6 +165,7 @@ def _evidence(results: Results) -> list[str]:
         "its mortality signal": (steps["signal"] >= 0).any(),
         "the variation in its depth": (steps["depth"] >= 0).any(),
         "its acceleration": (steps["acceleration"] >= 0).any(),
+        "how far its solved positions wandered": (steps["wandering"] >= 0).any(),
         "reports of its capture": (steps["report"] > 0).any(),
     }
     text = [

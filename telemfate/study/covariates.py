@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -29,11 +31,45 @@ def occasion_table(study: Study) -> pd.DataFrame:
         means = by_period(daily, starts).mean().reindex(periods.index)
         periods = periods.assign(temperature=means.temperature, degree_days=means.degree_days * periods.days)
         periods["min_temperature"] = by_period(daily, starts).temperature.min()
-    own = study.covariates.drop(columns=["file", "row"]).set_index("date").apply(as_numbers)
+    own = _values(study.covariates[study.covariates.fish_id.isna()]).drop(columns=_of_fish(study), errors="ignore")
     for name, column in own.items():
         groups = by_period(column.to_frame(), starts)[name]
         periods[name] = groups.mean() if pd.api.types.is_numeric_dtype(column) else groups.first()
     return periods.reindex(range(len(periods) + 1)).assign(period=np.arange(len(periods) + 1) + 1)
+
+
+def _values(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.drop(columns=["file", "row", "fish_id"]).set_index("date").apply(as_numbers)
+
+
+def _of_fish(study: Study) -> list[str]:
+    rows = study.covariates[study.covariates.fish_id.notna()].drop(columns=["file", "row", "fish_id", "date"])
+    return list(rows.columns[rows.notna().any()])
+
+
+def by_fish_and_period(study: Study, fish: Sequence[int]) -> dict[str, pd.DataFrame]:
+    """For each covariate that some fish has values of its own for: these fish by the occasions.
+
+    A value holds until the next. Before a fish's first, the rows that name no fish hold. A period has the mean of
+    its days' numbers, or the word that it has on its middle day.
+    """
+    starts, found = study.periods.starts, {}
+    days, names = pd.date_range(starts[0], starts[-1], inclusive="left"), study.tags.fish_id.to_numpy()[list(fish)]
+    period = np.searchsorted(starts, days, "right") - 1
+    for name in _of_fish(study):
+        rows = study.covariates.dropna(subset=name).sort_values(["date", "row"])
+        rows = rows.assign(value=as_numbers(rows[name]), fish_id=rows.fish_id.fillna(""))
+        held = rows.drop_duplicates(["fish_id", "date"], keep="last").pivot(
+            index="date", columns="fish_id", values="value"
+        )
+        held = held.ffill().reindex(days, method="ffill").reindex(columns=[*names, ""]).astype(rows.value.dtype)
+        held = held.where(held.notna(), held[""], axis=0).drop(columns="")
+        if pd.api.types.is_numeric_dtype(rows.value):
+            each = held.groupby(period).mean()
+        else:
+            each = held.iloc[np.searchsorted(days, starts[:-1] + (starts[1:] - starts[:-1]) / 2, "right") - 1]
+        found[name] = each.reset_index(drop=True).reindex(range(len(starts))).T.reset_index(drop=True)
+    return found
 
 
 def area_temperature(study: Study) -> pd.DataFrame | None:

@@ -55,6 +55,7 @@ def ended_on(study: Study, last_day: dt.date) -> Study:
         recaptures=recaptures[(to_days(recaptures.time) < cut) & recaptures.fish_id.isin(tags.fish_id).to_numpy()],
         overrides=study.overrides[:0],
         fixes=fixes,
+        positions=known_then(study.positions),
         misses=known_then(study.misses),
         searches=study.searches[study.searches.date <= pd.Timestamp(last_day)],
         handed_over=np.where(study.handed_over < cut, study.handed_over, np.nan)[released],

@@ -31,6 +31,7 @@ from telemfate.study.other_projects import place_other_projects
 from telemfate.study.outages import find_outages
 from telemfate.study.overrides import Overrides, read_overrides
 from telemfate.study.periods import Periods, local_date, midnights, to_days
+from telemfate.study.positions import hear_positions, positions_by_fish, with_squares
 from telemfate.study.recaptures import assemble_recaptures, check_fish_named, without_lives_cut_at_harvest
 from telemfate.study.returns import TagReturns, gather_returns
 from telemfate.study.settings import Rules, Settings, given_settings, load_settings, validated
@@ -64,6 +65,8 @@ class Study:
     warnings: list[TelemfateWarning]
     station_of_deployment: np.ndarray
     fixes: pd.DataFrame
+    positions: pd.DataFrame
+    """Solved from several receivers."""
     misses: pd.DataFrame
     """The ``fish`` and ``time`` of each manual search that failed to find a tag."""
     searches: pd.DataFrame
@@ -242,6 +245,10 @@ def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, fin
         area = read_area(area_files[0]) if area_files else None
     as_typed = with_way_out(assemble_deployments(shelf, findings), settings.migration, findings)
     deployments = check_ends(place_other_projects(as_typed, area, findings), shelf.census, settings, findings)
+    listed, squares = deployments, hear_positions(shelf, store)
+    if len(squares) and shelf.spans is None:  # the positions stand for the downloads of the receivers that gave them
+        listed = as_typed = deployments[:0]
+    deployments = with_squares(listed, squares)
     landmarks = np.append(to_days(fish.release_time), to_days(deployments.end))
     pings, searches = check_tracking(
         shelf.table("pings"), shelf.sheet(schema.SEARCHES), landmarks, settings, shelf.set_aside["manual"], findings
@@ -270,6 +277,7 @@ def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, fin
     logs = read_logs(shelf.table("events"), shelf.spans, settings.correct_clocks, findings)
     logs.beacons |= {transmitter_key(code) for code in deployments.get("beacon", pd.Series()).dropna()}
     covariates, catches = shelf.sheet(schema.COVARIATES), shelf.sheet(schema.CATCHES)
+    check_fish_named(covariates, [], fish, findings)
     covariates = mend_numbers(covariates, covariates.columns.difference(schema.COVARIATES.names), findings)
     if settings.timezone is None:
         findings.warn(
@@ -278,7 +286,7 @@ def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, fin
     outages = find_outages(shelf, deployments, store, findings)
     logs.outages += outages
     left_out = set(as_typed.serial) - set(deployments.serial)
-    check_receivers(shelf, deployments, {serial for serial, *_ in outages} | left_out, findings)
+    check_receivers(shelf, listed, {serial for serial, *_ in outages} | left_out, findings)
     check_seconds(shelf, store, findings)
     course = find_course(shelf, fish, deployments, station_of_deployment, findings)
     toml = [path for path in [shelf.folder.path / SETTINGS_FILE] if path.exists()]
@@ -293,6 +301,7 @@ def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, fin
         warnings=findings.warnings,
         station_of_deployment=station_of_deployment,
         fixes=fixes,
+        positions=positions_by_fish(shelf, fish, findings),
         misses=misses,
         searches=search_effort(searches, shelf.table("track"), stations, water, range_m, zone),
         temperature=daily_temperature(shelf.table("temperature"), zone, shelf.set_aside["temperature"], findings),

@@ -43,6 +43,19 @@ def local_dates(time: pd.Series, zone: dt.tzinfo) -> pd.Series:
     return time.dt.tz_convert(zone).dt.tz_localize(None).dt.normalize()
 
 
+def fish_of(rows: pd.DataFrame, tags: pd.DataFrame, findings: Findings) -> tuple[np.ndarray, np.ndarray, Owners]:
+    """Each row's fish (-1 before its release, -2 if the code is nobody's), its code's number, and the codes' owners."""
+    spelling, spellings = pd.factorize(rows.transmitter)
+    code, heard = pd.factorize(np.array([transmitter_key(one) for one in spellings], object))
+    code, owners = code[spelling], match_codes(tags, heard, findings)
+    ticks, fish = times.microseconds(rows.time), np.full(len(rows), -2)
+    for number, own in pd.Series(code).groupby(code).indices.items():
+        turns = slice(owners.offsets[number], owners.offsets[number + 1])
+        if turns.stop > turns.start:
+            fish[own] = np.append(-1, owners.fish[turns])[np.searchsorted(owners.since_us[turns], ticks[own], "right")]
+    return fish, code, owners
+
+
 def fixes_and_misses(
     pings: pd.DataFrame | None, tags: pd.DataFrame, zone: dt.tzinfo, set_aside: Counter[str], findings: Findings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -55,15 +68,7 @@ def fixes_and_misses(
     pings = pings.dropna(subset=[name for name in ("time", "transmitter") if name in pings]).reindex(
         columns=PING_COLUMNS
     )
-    code, heard = pd.factorize(pings.transmitter.map(transmitter_key))
-    owners = match_codes(tags, heard, findings)
-    ticks, fish = times.microseconds(pings.time), np.full(len(pings), -2)
-    for number in range(len(heard)):
-        turns = slice(owners.offsets[number], owners.offsets[number + 1])
-        if turns.stop > turns.start:
-            rows = code == number
-            turn = np.searchsorted(owners.since_us[turns], ticks[rows], "right")
-            fish[rows] = np.append(-1, owners.fish[turns])[turn]
+    fish, code, owners = fish_of(pings, tags, findings)
     pings = pings.assign(fish=fish, code=code, date=local_dates(pings.time, zone))
     pings.loc[pings.hdop.astype(float) > POOR_HDOP, ["latitude", "longitude"]] = np.nan
     pings["closeness"] = pings.signal_db.astype(float) - pings.gain_db.astype(float).fillna(0)

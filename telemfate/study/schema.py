@@ -212,6 +212,7 @@ TAGS = Table(
         ),
         Column("mean_delay_s", "positive", "Mean time between pings."),
         Column("predation_transmitter", "text", "The code that the tag switches to once eaten."),
+        Column("second_transmitter", "text", "The code of a second, separate tag, which shows whether tags are shed."),
         Column("release_latitude", "degrees", "Where it was released."),
         Column("release_longitude", "degrees", "Where it was released."),
         Column("silent_days", "text", "Days after release of programmed silence, such as 100-200."),
@@ -304,6 +305,7 @@ COVARIATES = Table(
             "cells",
             also=("period_start", "time"),
         ),
+        Column("fish_id", "text", "Makes the row's values that fish's own, from the date until its next row."),
     ),
     keeps_other_columns=True,
 )

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from telemfate.errors import Findings, InputError, Problem, suggest
 from telemfate.readers.source import ReadOptions, read_bytes, to_utf8
@@ -53,6 +53,21 @@ def _structure(text: str) -> str:
     if text not in known and not text.lstrip().startswith("~"):
         raise ValueError(f'is not a rate structure. {suggest(text, known)} A formula starts with ~, as in "~ month".')
     return text.strip()
+
+
+def _constant_or_formula(text: str) -> str:
+    if text != "constant" and not text.lstrip().startswith("~"):
+        raise ValueError('is neither "constant" nor a formula. A formula starts with ~, as in "~ treatment".')
+    return text.strip()
+
+
+def _share_or_formula(value: Any) -> float | str | None:
+    if value is None or (isinstance(value, str) and value.lstrip().startswith("~")):
+        return value and value.strip()
+    try:
+        return TypeAdapter(Share).validate_python(value)
+    except ValidationError:
+        raise ValueError('is not a share from 0 to 1. Give one, or a formula such as "~ reward".') from None
 
 
 def _sensor_rule(text: str) -> str:
@@ -143,8 +158,12 @@ class Model(Section):
     """Posterior sampling, or maximum likelihood with profile intervals."""
     unseen_loss: Literal["fishing", "natural", "unknown"] = "fishing"
     """What became of fish that fell silent: harvested, dead where nobody found them, or not known (only Z)."""
-    reporting_rate: Share | None = None
-    """Share of harvests that are reported. Unset: estimated."""
+    reporting_rate: Annotated[Any, AfterValidator(_share_or_formula)] = None
+    """Share of harvests that are reported, or a formula for it, such as "~ reward". Unset: estimated."""
+    post_release: Annotated[str, AfterValidator(_constant_or_formula)] | None = None
+    """Fit a share that dies of capture and release, apart from M: "constant" or a formula. Probation is then off."""
+    transmitter_shedding_per_year: Annotated[Number, Field(ge=0, le=100)] | None = None
+    """The rate at which live fish shed a transmitter. Unset: estimated from fish with two, or 0 if there are none."""
     check_fit: bool = False
     """Also check the fit: posterior predictive, or a parametric bootstrap under "ml"."""
     survival_by: str | None = None
@@ -181,6 +200,10 @@ class Model(Section):
     """Tag returns: older fish share this age's selectivity. Unset: the oldest age at release, plus one."""
     regulation_changes: list[int] = []
     """Tag returns: the periods from which selectivity is estimated afresh."""
+
+    @property
+    def known_reporting(self) -> float | None:
+        return None if isinstance(self.reporting_rate, str) else self.reporting_rate
 
 
 class Stock(Section):
@@ -247,10 +270,12 @@ class Settings(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _no_probation_in_a_migration(cls, given: Any) -> Any:
+    def _without_probation(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        migration, rules = given.get("migration"), given.get("rules", {})
+        migration, rules, model = given.get("migration"), given.get("rules", {}), given.get("model")
+        if isinstance(model, dict) and model.get("post_release") and isinstance(rules, dict):
+            return given | {"rules": rules | {"probation_days": 0}}
         if isinstance(migration, dict) and migration.get("lines") and isinstance(rules, dict) and "preset" not in rules:
             return given | {"rules": {"probation_days": 0} | rules}
         return given
@@ -281,6 +306,8 @@ class Settings(Section):
             clock_offset_s=own.clock_offset_s,
             receiver=own.receiver,
             columns=tuple(self.columns.get(table, {}).items()),
+            position_columns=tuple(self.columns.get("positions", {}).items()) if table == "detections" else (),
+            columns_are_general=table == "detections",
             force_timezone=own.timezone is not None,
             order_is_general=own.date_order is None,
         )

@@ -16,7 +16,7 @@ from telemfate.progress import Advance, stage
 from telemfate.readers import cache, r_files, times
 from telemfate.readers.codes import receiver_key
 from telemfate.readers.export import Export
-from telemfate.readers.formats import Format, all_formats, plain, renamed
+from telemfate.readers.formats import Format, all_formats, plain, positions, renamed
 from telemfate.readers.guess import columns_in, guess_columns, header_row
 from telemfate.readers.pieces import File, Piece, read_files, sha256
 from telemfate.readers.strays import TABLE_ENDINGS
@@ -35,10 +35,13 @@ METADATA = ("tags", "deployments", "recoveries", "stations", "tag_specs", "recei
 NETWORKS = ("otn_detections", "glatos", "etn", "imos")
 """Formats whose stations and coordinates have been checked by a data centre."""
 LEDGERS = {"detections": "detections", "pings": "manual", "temperature": "temperature"}
+MOST_FIXES_A_DAY = 12
+"""For one tag. No boat gets more as a rule."""
 UNSET_CLOCK = "clock not set"
 LOOSE = {
     "manual": Format("relocations", "pings", plain.has_time, plain.read_relocations, last_resort=True),
     "temperature": Format("temperature", "temperature", plain.has_time, plain.read_temperature, last_resort=True),
+    "positions": positions.PLAIN,
 }
 TYPED = tuple(SHEETS | LOOSE)
 """The tables that are found by their file's name."""
@@ -156,7 +159,7 @@ class Shelf:
         paths = self.folder.exports("detections") + self.folder.named("detections")
         has_none = not paths and not self.folder.below("detections")
         paths = self.folder.sheets("detections") if has_none else paths
-        logs = _only(["detections", "pings", "events"])
+        logs = _only(["detections", "pings", "events", "positions"])
         candidates = self._others() if has_none and not paths else []
         self._read([self._file(path, "detections", logs) for path in candidates], store, searching=True)
         with stage("Reading downloads", len(paths)) as advance:
@@ -224,11 +227,15 @@ class Shelf:
             self._keep(export, piece.file.name, store)
 
     def _keep(self, export: Export, file: str, store: Store | None) -> None:
+        export = _as_positions(export, self.findings) if store is not None else export
         rows_read = len(export.tables[export.kind]) + export.set_aside.total()
         about = self.contents.setdefault(file, {"format": export.format, "rows": 0})
         about["rows"] += rows_read
         if export.kind == "detections":
             self._note_download(export)
+        if export.kind == "positions":
+            self.rows_read["detections"] += export.set_aside.total()
+            self.set_aside["detections"] += export.set_aside
         if export.kind in LEDGERS:
             drop_unset_clock(export, self.findings)
             self.rows_read[LEDGERS[export.kind]] += rows_read
@@ -272,6 +279,21 @@ class Shelf:
         paths = dict(sorted((self.paths | {self.folder.name_of(path): path for path in extra}).items()))
         hashes = in_threads(sha256, paths.values())
         return [{"file": name, "sha256": digest} | self.contents.get(name, {}) for name, digest in zip(paths, hashes)]
+
+
+def _as_positions(export: Export, findings: Findings) -> Export:
+    """A plain table of places among the downloads is no record of searches, if it has so many a day."""
+    rows = export.tables[export.kind]
+    if export.format != "relocations" or not len(rows) or rows.signal_db.notna().any():
+        return export
+    each_day = rows.groupby([rows.time.dt.floor("D"), "transmitter"], observed=True).size().median()
+    if not each_day > MOST_FIXES_A_DAY:
+        return export
+    findings.warn(
+        f"{export.name} has about {each_day:.0f} positions a day for each tag, so they were taken as solved by "
+        "receivers, and not as manual searches. If they are manual, name the file manual.csv, beside tags.csv."
+    )
+    return dataclasses.replace(export, format="positions", tables={"positions": rows})
 
 
 def _only(kinds: Sequence[str]) -> list[Format]:

@@ -16,11 +16,12 @@ from telemfate.readers.codes import NAMED, codes_in, id_number, transmitter_key
 from telemfate.study.checks.numbers import mend_numbers
 from telemfate.study.reference_tags import with_reference_kinds
 from telemfate.study.schema import TAGS
+from telemfate.study.second_tags import SECOND, with_second_tags
 from telemfate.study.shelf import Shelf
 from telemfate.study.tag_life import count_from_activation
 
 FROM_SPECS = ["tag_life_days", "activation_time", "mean_delay_s", "silent_days"]
-INTERNAL = ("_format", "_reference", "_tag_age_days")
+INTERNAL = ("_format", "_reference", "_tag_age_days", "_second_of")
 CALIBRATION = ["sensor_slope", "sensor_intercept", "sensor_unit"]
 SILENCE = r"(\d+(?:\.\d+)?) *- *(\d+(?:\.\d+)?)"
 
@@ -46,7 +47,7 @@ def assemble_tags(shelf: Shelf, kind: str, findings: Findings, codes: pd.DataFra
     """
     rows = shelf.table(kind)
     if rows is None:
-        return TAGS.empty().assign(_format="", _reference="", _tag_age_days=0.0)
+        return TAGS.empty().assign(_format="", _reference="", _second_of="", _tag_age_days=0.0)
     tags = TAGS.complete(rows).dropna(subset=["fish_id", "transmitter", "release_time"])
     foreign = tags._format != "tags"
     if foreign.any():  # other people's sheets have a row for each code
@@ -55,7 +56,9 @@ def assemble_tags(shelf: Shelf, kind: str, findings: Findings, codes: pd.DataFra
         tags = tags[~(foreign & tags.duplicated(["fish_id", "release_time"]))].copy()
         again = (tags._format != "tags") & tags.duplicated("fish_id", keep=False)
         tags.loc[again, "fish_id"] += tags.release_time[again].dt.strftime("_%Y%m%d").astype(object)
-    fault(findings, tags[tags.duplicated("fish_id")], "fish_id", "is there twice", "Give each fish one row.")
+    tags = with_second_tags(tags)
+    remedy = "Give each fish one row, or one for each of two transmitters with the same release_time."
+    fault(findings, tags[tags.duplicated("fish_id")], "fish_id", "is there twice", remedy)
     unclear = tags.silent_days.notna() & ~tags.silent_days.astype(str).str.fullmatch(rf"{SILENCE}( *\| *{SILENCE})*")
     fault(findings, tags[unclear], "silent_days", "is not a span of days", "Write it like 100-200|300-400.")
     tags = with_reference_kinds(tags.drop_duplicates("fish_id"), findings)
@@ -73,7 +76,9 @@ def assemble_tags(shelf: Shelf, kind: str, findings: Findings, codes: pd.DataFra
 
 def covariate_names(tags: pd.DataFrame) -> list[str]:
     ours = {*TAGS.names, *INTERNAL}
-    if not tags.reference.equals(tags._reference):  # the sheet uses that name for something of its own
+    if not tags.reference.equals(
+        tags._reference.replace(SECOND, "")
+    ):  # the sheet uses that name for something of its own
         ours.remove("reference")
     return [name for name in tags if name not in ours]
 

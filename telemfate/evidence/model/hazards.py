@@ -73,7 +73,11 @@ def causes(steps: Steps) -> dict[str, Cause]:
 
     found = {
         "dies": Cause(
-            {"stage": priors.DIES, "month": priors.SEASONS, "week": priors.BURSTS},
+            {
+                "stage": priors.DIES_DOOMED if steps["may_be_doomed"].any() else priors.DIES,
+                "month": priors.SEASONS,
+                "week": priors.BURSTS,
+            },
             Term(Event.DIES, days, calendar(month=month, week=week)),
             Term(Event.DIES_AWAY, days, calendar()),
             groups=groups,

@@ -46,6 +46,7 @@ class _Part(NamedTuple):
 # fmt: off
 prior = _Part("Hazards")
 DIES = prior(Gamma((0.002, 0.01, 0.005, 0.02), (1, 2, 2, 1)), "per day", "Dying where the tag stays: ordinarily, in the first two days, in the next six, and in the week after a recapture", "A few in a hundred die of surgery")
+DIES_DOOMED = prior(Gamma((0.002, 0.1, 0.03, 0.03), (1, 0.6, 0.6, 0.6)), "per day", "The same under `model.post_release`", "From none to most of the fish die of their capture")
 LOST = prior(Gamma((0.002, 0.01, 0.002, 0.01), (0.9, 1, 0.5, 0.5)), "per day", "Falling silent for good, in the same four stages", "Tags also fail at once")
 LOSS_LEVEL = prior(Gamma(1, 2), "factor", "On the first of those, which gives it a long tail", "Some arrays lose nearly every fish within weeks")
 EATEN = prior(Gamma((0.0005, 0.001, 0.001, 0.001), 0.15), "per day", "Being eaten, in the same four stages", "Many studies see no predator at all")
@@ -190,7 +191,7 @@ SIGNAL_LIVE = prior(Shares(((0.93, 0.07), (0.93, 0.07), (0.6, 0.4)), (20, 20, 20
 SIGNAL_DEAD = prior(Shares(((0.1, 0.9), (0.15, 0.85), (0.08, 0.92)), 20), "shares", "The same of a dead one", "A current can rock a tag")
 
 prior = _Part("Sensors")
-STILL_SENSOR = prior(Shares(((0.65, 0.25, 0.08, 0.015, 0.005), (0.7, 0.23, 0.06, 0.008, 0.002), (0.5, 0.27, 0.15, 0.06, 0.02)), (100, 3000, 3000)), "shares", "Of a dead tag's days in each class of depth roughness or acceleration. Rows: at first, after a quiet day and after a lively one")
+STILL_SENSOR = prior(Shares(((0.65, 0.25, 0.08, 0.015, 0.005), (0.7, 0.23, 0.06, 0.008, 0.002), (0.5, 0.27, 0.15, 0.06, 0.02)), (100, 3000, 3000)), "shares", "Of a dead tag's days in each class of depth roughness, acceleration or wandering of solved positions. Rows: at first, after a quiet day and after a lively one")
 LIVE_SENSOR = prior(Shares(((0.05, 0.1, 0.2, 0.3, 0.35), (0.25, 0.25, 0.2, 0.15, 0.15), (0.03, 0.07, 0.2, 0.3, 0.4)), 10), "shares", "The same of a live fish, active or resting")
 TRIGGERS_LIVE = prior(Shares(((0.9985, 0.001, 0.0001, 1e-5, 2e-6), (0.75, 0.05, 0.1, 0.07, 0.03), (0.8, 0.02, 0.17, 0.005, 0.005)), (20000, 1000, 20)), "shares", "Of a live fish's days on which its sensor reads ordinary, warm for a moment, like a mesotherm, triggered once, and triggered again and again. Rows: as usual, after a trigger, and after reading like a mesotherm", "A collision can change a sensor value and leave the code")
 TRIGGERS_PREDATOR = prior(Shares(((0.4, 0.01, 0.09, 0.1, 0.4), (0.03, 0.01, 0.05, 0.11, 0.8), (0.04, 0.01, 0.85, 0.03, 0.07)), 5), "shares", "The same in a predator", "Half of predators are cold-blooded, and a coating takes hours to digest")

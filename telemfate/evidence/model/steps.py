@@ -68,6 +68,11 @@ class Steps:
     def middle(self) -> np.ndarray:
         return self.day + self.days / 2
 
+    @property
+    def liveliness(self) -> np.ndarray:
+        """The highest class that depth, acceleration or solved positions have, or `UNSEEN`."""
+        return np.max([self[name] for name in ("depth", "acceleration", "wandering")], axis=0)
+
     def latest(self, marked: np.ndarray) -> np.ndarray:
         """For each step, that fish's last earlier step that is marked, or -1."""
         last = np.append(-1, np.maximum.accumulate(np.where(marked, np.arange(len(self)), -1))[:-1])

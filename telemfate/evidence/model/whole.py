@@ -28,6 +28,7 @@ CHANNELS = (
     gates.PING_BEYOND,
     sensors.DEPTH,
     sensors.ACCELERATION,
+    sensors.WANDERING,
     sensors.TRIGGER,
     searches.FOUND,
     searches.SIGNAL,

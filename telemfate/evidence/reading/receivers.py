@@ -72,9 +72,11 @@ def sensor_columns(grid: Grid, observed: Observed) -> dict[str, np.ndarray]:
     hours = np.concatenate([one.trace.readings[one.trace.readings["kind"] == ACCELERATION] for one in scene.records])
     days, which = np.unique(keys.at(hours["fish"], hours["time"]), return_inverse=True)
     mean_m_s2 = np.bincount(which, hours["mean"]) / np.bincount(which)
+    fish, day, errors = (scene.wandering[name].to_numpy() for name in ("fish", "day", "errors"))
     triggers = np.sort(observed.triggers.hours, order="says")
     return {
         "depth": grid.put(keys.at(signs.fish[read], signs.first[read]), roughness),
         "acceleration": grid.put(days, np.searchsorted(sensors.ACCELERATION_EDGES_M_S2, mean_m_s2)),
+        "wandering": grid.put(keys.on(fish, day), np.searchsorted(sensors.WANDERING_EDGES, errors)),
         "trigger": grid.put(keys.at(triggers["fish"], triggers["time"]), triggers["says"]),
     }

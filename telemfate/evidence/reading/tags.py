@@ -30,6 +30,7 @@ def tag_columns(grid: Grid) -> dict[str, np.ndarray]:
         "starts_in": np.array([STARTS_IN[kind] for kind in scene.each("reference")])[grid.fish],
         "report": grid.report,
         "handling": _handling(grid),
+        "may_be_doomed": np.full(len(grid.steps), scene.fits_post_release),
         "cold": _cold(grid),
     } | {hazards.GROUP + name: classes[grid.fish] for name, classes in scene.groups.items()}
 

@@ -35,8 +35,8 @@ RECENT_DAYS = 7
 """Over which a tag's count, or whether it was heard, is remembered."""
 SWING_NOISE, WEATHER_MARGIN = 0.15, 0.02
 """The variation of a day's count beyond that of counting, and the least change of weather that counts."""
-WEATHER_TAGS, WEATHER_DAYS = 5, 11
-"""So many tags must be heard to show a day's weather, which is set beside the mean of so many days."""
+WEATHER_TAGS = 5
+"""So many tags must be heard to show a day's weather."""
 USUAL_TAGS, POOR_DAY_SDS = 4, 2
 """The weight of expecting a day to be as audible as usual, and how far short it must fall to count as a poor one."""
 DAYS_A_FISH = 100_000
@@ -81,16 +81,18 @@ def _pings_before(days: np.ndarray, lag: int) -> np.ndarray:
 
 
 def _swings(days: np.ndarray, effort: Effort, release_day: np.ndarray) -> np.ndarray:
-    """In standard deviations: how surely a tag's count has lately risen as the other tags' fell, or the reverse."""
+    """In standard deviations: how surely a tag's count has lately risen as the other tags' fell, or the reverse.
+
+    The weather between two days is the change in the counts of the tags that were heard on both.
+    """
     day, now = days["day"], days["pings"].astype(float)
-    loudness = np.bincount(day, np.sqrt(now), effort.days).round(6) + WEATHER_TAGS
-    usual = np.convolve(np.pad(loudness, WEATHER_DAYS // 2, "edge"), np.full(WEATHER_DAYS, 1 / WEATHER_DAYS), "valid")
-    weather, swing = np.log(loudness / usual), np.zeros(len(days))
+    swing = np.zeros(len(days))
     for lag in range(1, RECENT_DAYS + 1):
         then, earlier = _pings_before(days, lag), np.maximum(day - lag, 0)
+        louder, before = (np.bincount(day, np.sqrt(one) * (then > 0)).round(6) + WEATHER_TAGS for one in (now, then))
         change = (now - then) / np.sqrt(now + then + 1 + (SWING_NOISE * (now + then)) ** 2)
         listened = np.minimum(effort.listening[days["station"], earlier], effort.listening[days["station"], day])
-        against = (weather[day] - weather[earlier]) * np.sign(change) < -WEATHER_MARGIN
+        against = np.log(louder / before)[day] * np.sign(change) < -WEATHER_MARGIN
         swing = np.maximum(
             swing, abs(change) * (against & (listened > WHOLE_DAY) & (earlier > release_day[days["fish"]]))
         )

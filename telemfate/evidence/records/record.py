@@ -17,6 +17,7 @@ from telemfate.movement.sensors import DEPTH, TEMPERATURE
 from telemfate.movement.summary import Movement, Trace
 from telemfate.study.load import Study
 from telemfate.study.periods import local_date, midnights, to_days
+from telemfate.study.second_tags import SECOND
 from telemfate.study.stations import INSIDE, OUTSIDE
 from telemfate.study.tags import silences
 
@@ -168,7 +169,9 @@ def make_records(study: Study, movement: Movement, effort: Effort) -> list[Recor
     listed_area = tags["area"].fillna("").astype(str).to_numpy() if "area" in tags else np.full(len(tags), "")
     last_search = _last_searches(study)
     records = []
-    columns = zip(tags.fish_id, tags._reference, tags._tag_age_days, tags.silent_days, movement.traces)
+    columns = zip(
+        tags.fish_id, tags._reference.replace(SECOND, ""), tags._tag_age_days, tags.silent_days, movement.traces
+    )
     for fish, (fish_id, reference, age_days, silent_days, trace) in enumerate(columns):
         first_station = [*trace.hearings["station"][:1], *fixes[fish]["nearest"][:1], -1][0]
         area = (
@@ -192,7 +195,7 @@ def make_records(study: Study, movement: Movement, effort: Effort) -> list[Recor
             muted=[(release[fish] + start, release[fish] + end) for start, end in silences(silent_days)],
             trace=trace,
             fixes=fixes[fish],
-            reports=reports.get(fish_id, []),
+            reports=reports.get(tags._second_of.iat[fish] or fish_id, []),
             zone=zone,
         )
         searched = max(last_search.get("", -np.inf), last_search.get(area, -np.inf))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from telemfate.errors import Findings
 from telemfate.evidence.records.days import heard_days, ranges_apart
@@ -16,6 +17,7 @@ from telemfate.evidence.records.looks import Looks, list_looks
 from telemfate.evidence.records.record import Record, make_records
 from telemfate.evidence.records.signs import Signs, read_signs
 from telemfate.evidence.records.visits import Visits, list_visits
+from telemfate.evidence.records.wandering import daily_wandering
 from telemfate.movement.faults import Faults
 from telemfate.movement.summary import Movement
 from telemfate.study.load import Study
@@ -44,6 +46,9 @@ class Scene:
     """For some covariates of the tagging sheet: each fish's class, or -1."""
     horizon: np.ndarray
     """For each fish: until when its record is weighed."""
+    wandering: pd.DataFrame
+    """See `daily_wandering`."""
+    fits_post_release: bool
 
     def each(self, name: str) -> np.ndarray:
         """A field of every record."""
@@ -106,6 +111,8 @@ def set_scene(study: Study, movement: Movement, findings: Findings) -> Scene:
         looks=looks,
         groups=covariate_classes(study.tags),
         horizon=horizon,
+        wandering=daily_wandering(study, effort),
+        fits_post_release=bool(study.settings.model.post_release),
     )
 
 

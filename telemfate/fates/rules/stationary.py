@@ -47,6 +47,9 @@ def sentence(posterior: Posterior, record: Record, time: float, longest: float) 
         seen.append(
             f"next to no acceleration on {((classes >= 0) & (classes <= QUIET)).sum()} of {(classes >= 0).sum()} days"
         )
+    if (classes := posterior.steps["wandering"][posterior.sign_step[own]]).max() >= 0:
+        still = ((classes >= 0) & (classes <= QUIET)).sum()
+        seen.append(f"solved positions within their error on {still} of {(classes >= 0).sum()} days")
     if (signals := signs.signal[own][np.isfinite(signs.signal[own])]).size:
         seen.append(f"mortality signal on {signals.sum():.0f} of {len(signals)}")
     if moves := int(posterior.moved[own[1:]].sum()):

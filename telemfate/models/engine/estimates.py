@@ -11,6 +11,7 @@ import pandas as pd
 import scipy.sparse
 
 from telemfate.errors import ConvergenceWarning, Findings, InputError, Problem, TelemfateWarning
+from telemfate.models.engine.contrasts import contrast_table
 from telemfate.models.engine.months import months_text
 from telemfate.models.engine.sampling import sample, summarise
 from telemfate.models.engine.structure import Posterior
@@ -24,6 +25,7 @@ FEW_FISH = 10
 """Ellis distrusted weeks with fewer fish at risk."""
 SEVERAL_YEARS_DAYS = 1.5 * YEAR_DAYS
 """A longer study also gets a total for each calendar year."""
+NORMAL_DRAWS, WHOLE_YEAR_DAYS = 2000, 358
 ONE_DAY = np.timedelta64(1, "D")
 MANY_PARAMETERS, EFFECTIVE_SHARE = 300, 0.06
 """A hierarchical model this large first gets short paths. They stand if this share of the draws is effective."""
@@ -37,7 +39,7 @@ class Fit:
     ``rates`` and ``totals`` are as in rates.csv and totals.csv. ``by_group`` has both for each level of the categorical
     fish covariates in the formulas. ``coefficients`` has the formulas' coefficients and any other parameters.
     ``temperature_curve`` is M against temperature, if that is M's only covariate. ``residuals`` has a
-    tag-return fit's observed and expected returns.
+    tag-return fit's observed and expected returns. ``contrasts`` and ``post_release`` are as their files.
     """
 
     rates: pd.DataFrame
@@ -49,9 +51,15 @@ class Fit:
     settings: Model
     warnings: list[TelemfateWarning]
     draws: dict[str, np.ndarray]
-    """Chains by draws by periods for each rate, and chains by draws for ``total_M``, ``M_per_year`` and the like."""
+    """Chains by draws by periods for each rate, and chains by draws for ``total_M``, ``M_per_year`` and the like.
+
+    A group's are named like ``M_per_year[species=trout]``, and a coefficient's like ``M: length``.
+    """
     _parts: Any = field(default=None, compare=False)
     residuals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    contrasts: pd.DataFrame = field(default_factory=lambda: contrast_table([]))
+    post_release: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _predictor: Any = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"<Fit>\n{self.summary().to_string(index=False)}"
@@ -60,6 +68,23 @@ class Fit:
         """The totals over the study and per year, with their intervals."""
         rows = self.totals[self.totals.period.isin(["study", "per_year"])]
         return rows[["parameter", "period", "estimate", "lower", "upper"]].reset_index(drop=True)
+
+    def predict(
+        self, cases: pd.DataFrame | None = None, /, *, span: str = "per_year", **covariates: Any
+    ) -> pd.DataFrame:
+        """The rates, and any share that dies after release, for given values of the formulas' covariates.
+
+        Give a table of ``cases``, or a value or a list for each covariate, whose every combination is then a case.
+        A covariate that is not given keeps the values that the study's fish had. ``span`` names one of the totals.
+        """
+        if self._predictor is None:
+            raise InputError(Problem("only a fit of telemetry rates can predict", "Use its coefficients."))
+        table = pd.DataFrame(index=[0]) if cases is None else pd.DataFrame(cases)
+        for name, values in covariates.items():
+            table = table.drop(columns=name, errors="ignore").merge(
+                pd.DataFrame({name: np.atleast_1d(values)}), how="cross"
+            )
+        return self._predictor(table, str(span))
 
     def to_arviz(self) -> Any:
         """The draws as an ArviZ ``InferenceData``. Needs the ``arviz`` extra."""
@@ -104,16 +129,23 @@ class Quantities:
         self.sums.append(sums)
 
     def add_rate(
-        self, name: str, periods: pd.DataFrame, sums: scipy.sparse.csr_array, group: str | None = None
+        self,
+        name: str,
+        periods: pd.DataFrame,
+        sums: scipy.sparse.csr_array,
+        group: str | None = None,
+        whole: Any = None,
     ) -> None:
-        """A rate in each period, and its totals. ``periods`` has the dates, ``days`` and ``at_risk``."""
+        """A rate in each period, and its totals. ``periods`` has the dates, ``days`` and ``at_risk``.
+
+        ``whole`` is its total over the study, if that is not the sum of the periods.
+        """
         self.add("by_group" if group else "rates", periods.assign(parameter=name, group=group), sums)
         labels, weights = spans(periods)
-        self.add(
-            "by_group" if group else "totals",
-            labels.assign(parameter=name, group=group),
-            scipy.sparse.csr_array(weights) @ sums,
-        )
+        totals = scipy.sparse.csr_array(weights) @ sums
+        if whole is not None and len(labels):
+            totals = scipy.sparse.vstack([whole, whole * (YEAR_DAYS / labels.days[0]), totals[2:]], format="csr")
+        self.add("by_group" if group else "totals", labels.assign(parameter=name, group=group), totals)
 
 
 def spans(periods: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
@@ -203,6 +235,14 @@ class Solution:
             }
         )
 
+    def plausible(self, seed: int) -> np.ndarray:
+        """Draws by parameters. Under maximum likelihood: the best, and then draws from the normal about it."""
+        if self.covariance is None:
+            return self.theta
+        variances, axes = np.linalg.eigh(np.nan_to_num(self.covariance, posinf=0, neginf=0))
+        normal = np.random.default_rng(seed).normal(size=(NORMAL_DRAWS, len(axes)))
+        return np.vstack([self.theta, self.theta + normal * np.sqrt(variances.clip(min=0)) @ axes.T])
+
     def fit(self, model: Model, findings: Findings, curve: pd.DataFrame | None = None, parts: Any = None) -> Fit:
         table = self.table.assign(thin=self.table.at_risk < FEW_FISH)
         table["ess"] = table.ess.round()
@@ -228,10 +268,14 @@ class Solution:
                 str(name): self.draws[:, :, rows.index]
                 for name, rows in table[table.table == "rates"].groupby("parameter", sort=False)
             }
-            for row in table[(table.table == "totals") & table.period.isin(["study", "per_year"])].itertuples():
-                draws[f"total_{row.parameter}" if row.period == "study" else f"{row.parameter}_per_year"] = self.draws[
-                    :, :, row.Index
-                ]
+            for row in table[
+                table.table.isin(["totals", "by_group"]) & table.period.isin(["study", "per_year"])
+            ].itertuples():
+                name = f"total_{row.parameter}" if row.period == "study" else f"{row.parameter}_per_year"
+                draws[name + f"[{row.group}]" * (row.table == "by_group")] = self.draws[:, :, row.Index]
+            for name, formula in self.posterior.structure.coefficients.items():
+                values = (formula.matrix @ self.theta[:, formula.columns].T).reshape(-1, *self.draws.shape[:2])
+                draws |= {f"{name}: {term}": own for term, own in zip(formula.names, values)}
         curve = pd.DataFrame(columns=["temperature_c", "estimate", "lower", "upper"]) if curve is None else curve
         rates, totals = part("rates", COLUMNS), part("totals", [*COLUMNS, "days"])
         tables = (rates, _with_months(totals, rates), part("by_group", ["group", *COLUMNS]))
@@ -239,13 +283,18 @@ class Solution:
 
 
 def _with_months(totals: pd.DataFrame, rates: pd.DataFrame) -> pd.DataFrame:
-    """Each rate per year says which months it rests on."""
+    """Each rate per year says which months it rests on, and the total of a part year says so."""
     yearly = totals[totals.period == "per_year"]
     if yearly.empty:
         return totals.assign(months="")
     periods = rates[(rates.parameter == yearly.parameter.iloc[0]) & (rates.at_risk > 0)]
-    months = months_text(periods, yearly.days.iloc[0] / len(periods))
-    return totals.assign(months=np.where(totals.period == "per_year", months, ""))
+    period_days = yearly.days.iloc[0] / len(periods)
+    months = {"per_year": months_text(periods, period_days)}
+    for row in (
+        totals[totals.period.str.isdigit() & (totals.days < WHOLE_YEAR_DAYS)].drop_duplicates("period").itertuples()
+    ):
+        months[row.period] = f"part year: {row.days:.0f} days"
+    return totals.assign(months=totals.period.map(months).fillna(""))
 
 
 def solve(

@@ -113,7 +113,7 @@ class Returns:
             label, spec = self._label_and_spec(number)
             events = self._returned((self.channel == number) & ~self.data.returns.early)
             places = self.structure.block(
-                label, spec, self.frame, events, trials * (model.reporting_rate or USUAL_REPORTING)
+                label, spec, self.frame, events, trials * (model.known_reporting or USUAL_REPORTING)
             )
             self.F.append(places.reshape(self.shape))
         # Natural deaths are never seen. This says only roughly where M lies, and that no period pins it down.
@@ -139,7 +139,7 @@ class Returns:
         elif spec not in ("constant", "period"):
             spec = "hierarchical" if self.model.method == "bayes" else "period"
         events = self._returned((self.channel == channel) & self.data.returns.early)
-        trials = exposure.ravel() * (self.model.reporting_rate or USUAL_REPORTING)
+        trials = exposure.ravel() * (self.model.known_reporting or USUAL_REPORTING)
         label, rows = f"{label}_unmixed", self.frame[is_open]
         places[is_open] = self.structure.block(label, spec, rows, events[is_open], trials[is_open])
         if not by_fish:
@@ -193,8 +193,8 @@ class Returns:
         self.lane = keys.groupby(list(keys)).ngroup().to_numpy()
         lanes = keys.iloc[np.unique(self.lane, return_index=True)[1]]
         high = structure.fixed(model.high_reward_reporting)
-        known = None if model.reporting_rate is None else structure.fixed(model.reporting_rate)
-        if model.reporting_rate == 0:
+        known = None if model.known_reporting is None else structure.fixed(model.known_reporting)
+        if model.known_reporting == 0:
             raise InputError(Problem("reporting_rate is 0, but tags were returned", "Correct it, or leave it unset."))
         estimated: dict[str, int] = {}
 

@@ -20,13 +20,13 @@ def survival_table(
     """The curves for all fish and for each level of ``model.survival_by``, and the log-rank test between the levels."""
     if model.survival_clock == "release":
         spells = _since_release(spells, tags)
-    groups, tests = {"all": spells}, {}
+    groups, tests, more = {"all": spells}, {}, ["surgery_death"] * bool(model.post_release)
     if model.survival_by is not None:
         spells = spells.assign(level=_levels(spells, tags, model.survival_by))
         groups |= {f"{model.survival_by}={level}": some for level, some in spells.groupby("level")}
         if spells.level.nunique() > 1:
-            tests["log_rank"] = survival.log_rank(spells, "level")
-    curves = {name: _curves(some, findings) for name, some in groups.items()}
+            tests["log_rank"] = survival.log_rank(spells, "level", deaths=[*survival.DEATHS, *more])
+    curves = {name: _curves(some, more, findings) for name, some in groups.items()}
     return pd.concat(curves, names=["group"]).reset_index("group").reset_index(drop=True), tests
 
 
@@ -46,7 +46,7 @@ def _levels(spells: pd.DataFrame, tags: pd.DataFrame, by: str) -> pd.Series:
     return spells.fish_id.map(dict(zip(tags.fish_id, tags.get(by, []))))
 
 
-def _curves(spells: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    incidence = survival.incidence_curves(spells, survival.CAUSES, findings)
-    alive = survival.survival_curve(spells, survival.DEATHS, findings).drop(columns="at_risk")
-    return incidence.merge(alive, how="left", on="time").ffill()[COLUMNS]
+def _curves(spells: pd.DataFrame, more: list[str], findings: Findings) -> pd.DataFrame:
+    incidence = survival.incidence_curves(spells, [*survival.CAUSES, *more], findings)
+    alive = survival.survival_curve(spells, [*survival.DEATHS, *more], findings).drop(columns="at_risk")
+    return incidence.merge(alive, how="left", on="time").ffill()[[*COLUMNS, *more]]

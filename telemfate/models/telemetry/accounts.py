@@ -103,14 +103,18 @@ class _Tally:
 
 
 def impute(h: Histories, seed: int) -> np.ndarray:
-    """Draws by options: 1 for each fish's account in that draw.
+    assert h.by_draw is not None
+    return choose_accounts(h.options.fish.to_numpy(), h.by_draw, seed)
+
+
+def choose_accounts(fish: np.ndarray, by_draw: np.ndarray, seed: int) -> np.ndarray:
+    """Draws by accounts: 1 for each fish's account in that draw.
 
     A fish's luck is spread evenly over the draws, so that it has each account about as often as it should.
     """
-    assert h.by_draw is not None
-    fish, rng = h.options.fish.to_numpy(), np.random.default_rng([seed, IMPUTING])
+    rng = np.random.default_rng([seed, IMPUTING])
     firsts, own = np.unique(fish, return_index=True, return_inverse=True)[1:]
-    chances = h.by_draw + LEAST_CHANCE
+    chances = by_draw + LEAST_CHANCE
     chances = chances / np.add.reduceat(chances, firsts, axis=1)[:, own]
     below = chances.cumsum(axis=1) - own
     strata = rng.permuted(np.tile(np.arange(len(chances)), (len(firsts), 1)), axis=1).T

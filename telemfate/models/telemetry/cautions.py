@@ -59,7 +59,7 @@ def _mostly_prior(telemetry: Telemetry, solution: Solution, findings: Findings) 
     unseen = "F" if model.unseen_loss == "fishing" else "M"
     exposure = telemetry.exposure.sum(axis=0)[:-1]
     for name in (name for name in "FME" if len(solution.rows("rates", name))):
-        shown = (model.reporting_rate or 1) if name == "F" != unseen else 1
+        shown = (model.known_reporting or 1) if name == "F" != unseen else 1
         seen = telemetry.events_of(name).sum() / shown
         implied = _implied_events(telemetry, solution, name)
         if model.method == "bayes" and implied > 2 * seen + 2:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -27,8 +27,10 @@ from telemfate.models.telemetry.accounts import whole_periods
 from telemfate.models.telemetry.cautions import review
 from telemfate.models.telemetry.checks import check_assumptions
 from telemfate.models.telemetry.detection import draw_detection
+from telemfate.models.telemetry.groups import between_groups, since_release, with_post_release
 from telemfate.models.telemetry.histories import ALIVE, Histories
 from telemfate.models.telemetry.model import COLUMN, Telemetry, priors_of
+from telemfate.models.telemetry.predicting import Predictor
 from telemfate.study.periods import WEEK_DAYS
 from telemfate.study.settings import Model
 
@@ -52,9 +54,8 @@ def fit_histories(histories: Histories, model: Model, *, intervals: bool = True)
     structure = Structure(model.method, priors_of(model))
     cells = telemetry.build(structure)
     posterior = Posterior(structure, telemetry.likelihoods(structure, cells))
-    solution = solve(
-        posterior, quantities_of(telemetry, cells, len(structure.link)), model, findings, intervals=intervals
-    )
+    quantities = quantities_of(telemetry, cells, len(structure.link))
+    solution = solve(posterior, quantities, model, findings, intervals=intervals)
     add_detection(telemetry, solution)
     solution.add_survival()
     _split_predation(telemetry, solution)
@@ -73,9 +74,13 @@ def fit_histories(histories: Histories, model: Model, *, intervals: bool = True)
         )
     review(telemetry, solution, findings)
     check_assumptions(telemetry, findings)
-    return solution.fit(
-        model, findings, _temperature_curve(telemetry, solution), Parts(telemetry, cells, posterior, solution.theta)
-    )
+    solution.statistics["silent"] = round(float(telemetry.events["lost"].sum()), 1)
+    parts = Parts(telemetry, cells, posterior, solution.theta)
+    fit = solution.fit(model, findings, _temperature_curve(telemetry, solution), parts)
+    theta, periods = solution.plausible(model.seed), solution.table.iloc[solution.rows("rates", "Z")]
+    predictor = Predictor(telemetry, cells, posterior, theta, periods)
+    fit = replace(fit, contrasts=between_groups(predictor, quantities), _predictor=predictor)
+    return with_post_release(fit, telemetry)
 
 
 def sample_size(telemetry: Telemetry) -> int:
@@ -118,10 +123,14 @@ def quantities_of(telemetry: Telemetry, cells: np.ndarray, values: int) -> Quant
             for name in "FME"
         }
         periods = occasions[:-1].assign(followed=followed_share(telemetry, chosen))
-        for name in telemetry.rates:
-            if name != "p" and (name == "E" or telemetry.model.unseen_loss != "unknown"):
-                quantities.add_rate(name, periods, rates[name], label)
-        quantities.add_rate("Z", periods, rates["F"] + rates["M"], label)
+        rates["Z"], whole = rates["F"] + rates["M"], {}
+        if "_released" in groups:
+            by_age = since_release(telemetry, chosen).reshape(-1, 1)
+            whole = {name: picking(cells[chosen, :-1, COLUMN[name]].reshape(-1, 1), by_age, values) for name in "FME"}
+            whole["Z"] = whole["F"] + whole["M"]
+        for name in [*telemetry.rates, "Z"]:
+            if name in "EZ" or (name != "p" and telemetry.model.unseen_loss != "unknown"):
+                quantities.add_rate(name, periods, rates[name], label, whole.get(name))
         if "p" in telemetry.rates and not telemetry.p_apart:
             shown = slice(int(not h.from_study), -1 if h.closing else None)
             occasions.iloc[-1, -1] = occasions.iloc[-2, -1]
@@ -131,6 +140,9 @@ def quantities_of(telemetry: Telemetry, cells: np.ndarray, values: int) -> Quant
         quantities.add(
             "coefficients", pd.DataFrame({"parameter": [name]}), picking(np.array([[index]]), np.ones(1), values)
         )
+    for term, (places, weight) in telemetry.reporting.items():
+        labels = pd.DataFrame({"parameter": ["reporting_rate"], "term": f"rate for {term}" if term else None})
+        quantities.add("coefficients", labels, picking(places[:, None], (weight / weight.sum())[:, None], values))
     return quantities
 
 

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 import pandas as pd
+
+from telemfate.models.formulas import names_in
+from telemfate.models.post_release.fitting import PostRelease
+from telemfate.study.settings import Model
 
 OUT, ALIVE, DEAD, EMIGRATED, UNDETECTED, HARVESTED = range(6)
 EXITS = (DEAD, EMIGRATED, HARVESTED)
@@ -56,6 +60,11 @@ class Histories:
     """The hazards under which a study's fates were judged: periods by the exits, and `UNDETECTED` for a loss."""
     by_draw: np.ndarray | None = None
     """Draws by options: their probabilities under each draw of how a study's fish and tags behave."""
+    settings: Model | None = None
+    """The study's ``[model]``, which `telemfate.fit` starts from."""
+    post_release: PostRelease | None = None
+    by_fish_and_time: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """For each covariate that varies by both: the rows of ``covariates`` by the occasions."""
 
     def __repr__(self) -> str:
         return f"<Histories of {len(np.unique(self.fish[self.called]))} fish over {self.codes.shape[1]} occasions>"
@@ -102,14 +111,20 @@ class Histories:
 
     @property
     def table(self) -> pd.DataFrame:
-        """``fish_id`` and a column for each occasion, as in histories.csv."""
+        """As histories.csv: ``fish_id``, a column for each occasion, and the covariates in the study's formulas."""
         dated = self.occasions.period_start.notna().any()
         names = list(
             self.occasions.period_start.dt.strftime("%Y-%m-%d") if dated else self.occasions.period.astype(str)
         )
         table = pd.DataFrame(self.codes[self.called], columns=[*names[:-1], CLOSING if self.closing else names[-1]])
-        table.insert(0, "fish_id", self.covariates.fish_id.to_numpy()[self.fish[self.called]])
-        return table
+        fish = self.covariates.iloc[self.fish[self.called]].reset_index(drop=True)
+        table.insert(0, "fish_id", fish.fish_id.to_numpy())
+        return table.join(fish[self._in_formulas()])
+
+    def _in_formulas(self) -> list[str]:
+        specs = self.settings.model_dump(include={*"FMEp", "post_release", "reporting_rate"}) if self.settings else {}
+        named = set().union(*(names_in(str(spec)) for spec in specs.values()))
+        return [name for name in self.covariates if name in named - {"fish_id"}]
 
     def exposure(self) -> np.ndarray:
         """Rows by periods: the share of each for which it was at risk."""
@@ -132,7 +147,7 @@ class Histories:
         return self.periods - (self.codes == ALIVE)[:, ::-1].argmax(axis=1)
 
     def rows(self, keep: np.ndarray) -> Histories:
-        arrays = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "by_draw"}
+        arrays = {one.name: getattr(self, one.name) for one in fields(self) if one.name != "by_draw"}
         return replace(self, **{name: array[keep] for name, array in arrays.items() if isinstance(array, np.ndarray)})
 
     def calls_only(self) -> Histories:

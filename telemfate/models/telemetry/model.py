@@ -15,6 +15,7 @@ import pandas as pd
 
 from telemfate.errors import ConfoundedWarning, Findings, InputError, Problem
 from telemfate.models import formulas
+from telemfate.models.engine.estimates import levels
 from telemfate.models.engine.likelihood import Likelihood, pack
 from telemfate.models.engine.structure import Posterior, Structure, evaluate
 from telemfate.models.telemetry import accounts, catches, collapse
@@ -31,6 +32,7 @@ PRESETS = {
     "hightower2001": {"likelihood": "hightower", "F": "~ quarter", "M": "constant", "p": "period"},
 }
 SINCE_RELEASE = "days_since_release"
+HIGH_REWARD = "high"
 STEADY_EVENTS = 4
 """The weight of expecting a period to have had the mean rate, so that a doubtful fish does not set its own."""
 MOST_CELLS = 2_000_000
@@ -104,6 +106,8 @@ class Telemetry:
         self.rates = self._rates_to_estimate()
         self.shares: dict[str, int] = {}
         """Where the estimated reporting rate and share of deaths found are."""
+        self.reporting: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        """Under a formula, for all fish and for each class: where their reporting rates are, and the weight of each."""
 
     @cached_property
     def terms(self) -> collapse.Terms:
@@ -120,7 +124,7 @@ class Telemetry:
     def hides_harvests(self) -> bool:
         """The known-fate model takes a silent fish for a natural death, but some of those were harvested."""
         model = self.model
-        return model.likelihood == "known_fate" and model.unseen_loss == "natural" and bool(model.reporting_rate)
+        return model.likelihood == "known_fate" and model.unseen_loss == "natural" and bool(model.known_reporting)
 
     def with_hidden_harvests(self, terms: collapse.Terms) -> collapse.Terms:
         """Then each such death has the hazard of all that goes unreported."""
@@ -156,9 +160,15 @@ class Telemetry:
         fish = h.covariates.iloc[h.fish].reset_index(drop=True)
         fish = fish.assign(area=h.area) if (h.area != "").any() else fish
         named = set().union(*(formulas.names_in(getattr(self.model, name)) for name in "FMEp"))
+        named |= formulas.names_in(str(self.model.reporting_rate))
         if SINCE_RELEASE in named and SINCE_RELEASE not in {*fish, *h.occasions}:
             fish["_released"] = h.release_days().round()
             named.add("_released")
+        self._varying = {name: rows for name, rows in h.by_fish_and_time.items() if name in named}
+        for name, rows in self._varying.items():
+            fish = fish.drop(columns=name, errors="ignore")
+            fish[f"_{name}"] = rows.groupby(list(rows), dropna=False).ngroup().to_numpy()[h.fish]
+            named.add(f"_{name}")
         self.fish_covariates = [name for name in fish if name not in h.occasions]
         used = [
             name
@@ -183,7 +193,13 @@ class Telemetry:
             frame[SINCE_RELEASE] = self._days_since_release()
         if "area" in frame and h.area_temperature is not None:
             frame["temperature"] = h.area_temperature.reindex(columns=self.groups.area).T.to_numpy().ravel()
-        return frame.assign(**{name: np.nan for name in self.fish_covariates if name not in frame})
+        first, at_risk = np.unique(self.group, return_index=True)[1], self.by_cell(h.exposure()) > 0
+        for name, rows in self._varying.items():
+            own = rows.iloc[h.fish[first]]
+            nearest = own.ffill(axis=1).bfill(axis=1)  # for the periods in which no such fish was at risk
+            frame[name] = own.where(np.pad(at_risk, ((0, 0), (0, 1))), nearest).to_numpy().ravel()
+        unused = [*self.fish_covariates, *h.by_fish_and_time]
+        return frame.assign(**{name: np.nan for name in unused if name not in frame})
 
     def _days_since_release(self) -> np.ndarray:
         """By cell, in the middle of the part of the period that follows the release. Blank if no formula needs it."""
@@ -241,7 +257,7 @@ class Telemetry:
         if "p" not in self.rates:
             cells[..., kernel.P] = one
             if self.hides_harvests:
-                cells[..., kernel.REPORTED] = structure.fixed(model.reporting_rate or 1)
+                cells[..., kernel.REPORTED] = structure.fixed(model.known_reporting or 1)
                 cells[..., kernel.FOUND] = structure.fixed(0)
         else:
             self._add_detection(structure, model, cells)
@@ -269,7 +285,8 @@ class Telemetry:
     def _add_unseen(self, structure: Structure, model: Model, cells: np.ndarray) -> None:
         """The shares of harvests and of natural deaths that are seen."""
         reported, dead, lost = (self.events[name].sum() for name in ("F", "M", "lost"))
-        rate = model.reporting_rate
+        rate, formula = model.known_reporting, isinstance(model.reporting_rate, str)
+        is_high = self._has_high_reward() & (model.unseen_loss == "natural")
         if model.unseen_loss == "fishing" and rate == 1 and lost >= 1:
             rate = None
             self.findings.warn(
@@ -279,14 +296,16 @@ class Telemetry:
                 'reports are complete, set unseen_loss = "natural".',
                 ConfoundedWarning,
             )
-        if model.unseen_loss == "natural" and rate is None:
+        if model.unseen_loss == "natural" and rate is None and not is_high.any():
             self.findings.warn(
                 'With unseen_loss = "natural" and no reporting_rate, an unreported harvest and an unfound death '
                 "look alike, "
                 "so only the priors split Z into F and M. Set reporting_rate, or use Z.",
                 ConfoundedWarning,
             )
-        if rate is None and "F" in self.rates and (reported or model.unseen_loss == "natural"):
+        if formula and "F" in self.rates:
+            cells[..., kernel.REPORTED] = self._reporting_by_group(structure, model, is_high)[:, None]
+        elif rate is None and "F" in self.rates and (reported or model.unseen_loss == "natural"):
             cells[..., kernel.REPORTED] = self.shares["reporting_rate"] = int(
                 structure.shares((reported + 0.5) / (reported + lost + 1))[0]
             )
@@ -298,6 +317,37 @@ class Telemetry:
             cells[..., kernel.FOUND] = self.shares["deaths_found"] = int(
                 structure.shares((dead + 0.5) / (dead + lost + 1))[0]
             )
+
+    def _has_high_reward(self) -> np.ndarray:
+        """For each group: a covariate of the reporting rate's formula calls it "high"."""
+        named = self.groups[[name for name in self.groups if name in formulas.names_in(str(self.model.reporting_rate))]]
+        return np.array([any(str(word).lower() == HIGH_REWARD for word in row) for row in named.to_numpy()], bool)
+
+    def _reporting_by_group(self, structure: Structure, model: Model, is_known: np.ndarray) -> np.ndarray:
+        spec, places = (
+            str(model.reporting_rate),
+            np.full(len(self.groups), structure.fixed(model.high_reward_reporting)),
+        )
+        if by_time := formulas.names_in(spec) & {
+            *self.histories.occasions,
+            *self._varying,
+            SINCE_RELEASE,
+            "hierarchical",
+        }:
+            raise InputError(Problem(f"model.reporting_rate uses {min(by_time)!r}", "Use only columns of the tags."))
+        cells = self.groups.assign(
+            period=1, **{name: np.nan for name in self.fish_covariates if name not in self.groups}
+        )
+        used = [name for name in self.groups if name in formulas.names_in(spec)]
+        reported, lost = (self.events[name].sum(axis=1)[~is_known] for name in ("F", "lost"))
+        if not is_known.all():
+            spec = spec if not used or len(cells[~is_known].drop_duplicates(used)) > 1 else "constant"
+            places[~is_known] = structure.block(
+                "reporting_rate", spec, cells[~is_known], reported, reported + lost, share=True
+            )
+        for name, own in levels(self.groups[used]):
+            self.reporting[name or ""] = places[own], self.exposure[own].sum(axis=1) + 1e-9
+        return places
 
     def likelihoods(self, structure: Structure, cells: np.ndarray) -> list[Likelihood]:
         h = self.histories

@@ -6,7 +6,7 @@ That is a Burr distribution, whose median is that hypot. A still tag has no stri
 The error has an effect for each method and for each month. A small share of each class's steps are odd.
 
 Where fixes are all there is, a sluggish fish and a badly placed dead tag leave much the same record. So the chains that
-begin by taking stillness for death keep to a rival prior, under which every live fish strides further than such a tag errs.
+begin by taking stillness for death have a rival prior, in which every live fish strides further than such a tag errs.
 """
 
 from __future__ import annotations

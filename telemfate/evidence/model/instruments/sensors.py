@@ -1,4 +1,4 @@
-"""What a tag's own sensors show: whether it lies still, and whether it is in a predator."""
+"""What a tag's own sensors and its solved positions show: whether it lies still, and whether it is in a predator."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from telemfate.evidence.model.steps import UNSEEN, Steps
 ROUGHNESS_EDGES = (0.6, 1.2, 2.4, 6)
 """Of a day's depth once the tide is taken out, in units of ``flat_depth_m``."""
 ACCELERATION_EDGES_M_S2 = (0.08, 0.16, 0.3, 0.6)
+WANDERING_EDGES = (1.2, 2, 3.5, 7)
+"""Of a day's solved positions, in units of their error."""
 QUIET = 1
-"""The highest class of either that a still tag is expected in."""
+"""The highest class of any that a still tag is expected in."""
 FIRST_TELLING = 2
 """Of what a sensor of predation says in a day, the first outcome that is more than a blip: that of a mesotherm."""
 
@@ -37,7 +39,7 @@ def _after_trigger(steps: Steps) -> np.ndarray:
     return (before >= FIRST_TELLING) + 1 * (before == FIRST_TELLING)
 
 
-DEPTH, ACCELERATION = _liveliness("depth"), _liveliness("acceleration")
+DEPTH, ACCELERATION, WANDERING = map(_liveliness, ("depth", "acceleration", "wandering"))
 TRIGGER = Channel(
     "trigger",
     {"live": priors.TRIGGERS_LIVE, "predator": priors.TRIGGERS_PREDATOR, "dead": priors.TRIGGERS_DEAD},

@@ -1,0 +1,103 @@
+"""Divides the deaths between capture and release and the background, under ``model.post_release``."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from telemfate.errors import ConfoundedWarning
+from telemfate.evidence.records.record import Record
+from telemfate.fates import kinds
+from telemfate.fates.arbitration import Verdict, divided
+from telemfate.fates.calls import DEATHS
+from telemfate.fates.claims import OVERRIDE, Claim, by_draw
+from telemfate.models.post_release.fitting import EVERYONE, PostRelease, fit_post_release
+from telemfate.models.telemetry.accounts import choose_accounts
+from telemfate.study.load import Study
+from telemfate.study.tags import covariate_names
+
+RECAPTURE_RULE = "release_mortality"
+SIXTHS_TO_ENDS = 1.5
+"""An even spread reaches this many times as far from its middle as its first and last sixths begin."""
+MATERIAL = 0.03
+"""Of the fish. If so many may or may not have died after release, a warning says so."""
+
+
+def after_release(
+    study: Study, records: list[Record], verdicts: list[Verdict]
+) -> tuple[list[Verdict], PostRelease | None]:
+    """A fish that vanished may have died of it too. One that was never heard has no part in it."""
+    model = study.settings.model
+    followed = [one for one in records if verdicts[one.fish].claims[0].fate != "never_heard" and one.end > one.release]
+    followed.sort(key=lambda record: record.fish_id)
+    if not followed:
+        return verdicts, None
+    claims = [(row, one, claim) for row, one in enumerate(followed) for claim in verdicts[one.fish].claims]
+    accounts = pd.DataFrame(
+        {"fish": row, "claim": number} | handling
+        for number, (row, record, claim) in enumerate(claims)
+        for handling in _handlings(record, claim)
+    )
+    chances = by_draw([claim for _, _, claim in claims])
+    chosen = choose_accounts(np.array([row for row, _, _ in claims]), chances, model.seed)[:, accounts.claim]
+    fish = study.tags.iloc[[record.fish for record in followed]][["fish_id", *covariate_names(study.tags)]]
+    fitted, of_release = fit_post_release(accounts, chosen, fish.reset_index(drop=True), model)
+
+    parts: dict[int, list[tuple[Claim, np.ndarray]]] = {record.fish: [] for record in followed}
+    for last in accounts.drop_duplicates("claim", keep="last").itertuples():
+        _, record, claim = claims[last.claim]
+        share = of_release[:, last.Index] * last.may_be_background  # her own call needs no dividing
+        parts[record.fish].append((_as_after_release(claim, record, last.handling), share))
+    found = [divided(verdict, parts[fish]) if fish in parts else verdict for fish, verdict in enumerate(verdicts)]
+    return found, replace(fitted, warnings=fitted.warnings + _unseen(found, fitted))
+
+
+def _handled(record: Record) -> list[float]:
+    return [record.release, *(one.time for one in record.reports if one.outcome == "released")]
+
+
+def _handlings(record: Record, claim: Claim) -> list[dict[str, float]]:
+    """A fish lived through each but its last. A still tag first shows on the day after, so it died up to a day before."""
+    end = min(claim.time, record.end)
+    starts = [record.release, *(time for time in _handled(record)[1:] if record.release < time <= end)]
+    rows = [
+        {"handling": number, "earliest": after - start, "latest": after - start}
+        | dict.fromkeys(["may_be_release", "may_be_background", "is_seen"], False)
+        for number, (start, after) in enumerate(zip(starts, [*starts[1:], end]))
+    ]
+    if claim.fate in (*DEATHS, "vanished") and claim.time <= record.end:
+        earlier, later = (SIXTHS_TO_ENDS * days for days in claim.spread_days)
+        is_hers = claim.rule == OVERRIDE and claim.fate in ("natural_death", "surgery_death")
+        is_seen = claim.fate != "vanished"
+        time = claim.time - starts[-1] + (0 if is_seen else 0.5)  # a silence is dated to the last sign
+        earliest = max(time + earlier - (1 if is_seen else 0.5), 0)
+        rows[-1] |= {"earliest": earliest, "latest": max(time + later, earliest + 0.5), "is_seen": is_seen}
+        rows[-1]["may_be_release"] = not is_hers or claim.fate == "surgery_death"
+        rows[-1]["may_be_background"] = not is_hers or claim.fate != "surgery_death"
+    return rows
+
+
+def _as_after_release(claim: Claim, record: Record, handling: int) -> Claim:
+    since = _handled(record)[handling]
+    note = f" It is put down to its {'re' * bool(handling)}capture and release on {record.date(since)}."
+    rule = RECAPTURE_RULE if handling and claim.kind else claim.rule
+    return replace(claim, fate="surgery_death", rule=rule, note=claim.note + note)
+
+
+def _unseen(verdicts: list[Verdict], fitted: PostRelease) -> list[ConfoundedWarning]:
+    claims = [claim for verdict in verdicts for claim in verdict.claims]
+    silent = sum(one.probability for one in claims if one.kind == kinds.LOST and one.fate == "surgery_death")
+    never = sum(verdict.claims[0].fate == "never_heard" for verdict in verdicts)
+    if max(silent, never) < max(MATERIAL * len(verdicts), 1):
+        return []
+    share = float(np.median(fitted.shares[EVERYONE]))
+    least, most = max(share - silent / (len(verdicts) - never), 0), share + (1 - share) * never / len(verdicts)
+    return [
+        ConfoundedWarning(
+            f"The share that died after release, {share:.2f}, counts about {silent:.0f} fish that only fell silent, "
+            f"and leaves out {never} that were never heard. It could be from {least:.2f}, if the first swam off or "
+            f"their tags failed, to {most:.2f}, if the others died. Search for them, or give that range."
+        )
+    ]
