@@ -21,6 +21,8 @@ from telemfate.study.tags import covariate_names
 RECAPTURE_RULE = "release_mortality"
 SIXTHS_TO_ENDS = 1.5
 """An even spread reaches this many times as far from its middle as its first and last sixths begin."""
+LIVE_PART = 0.25
+"""A day reads as a still tag's if the fish lived for less of it than this."""
 MATERIAL = 0.03
 """Of the fish. If so many may or may not have died after release, a warning says so."""
 
@@ -71,7 +73,7 @@ def _handlings(record: Record, claim: Claim) -> list[dict[str, float]]:
         earlier, later = (SIXTHS_TO_ENDS * days for days in claim.spread_days)
         is_hers = claim.rule == OVERRIDE and claim.fate in ("natural_death", "surgery_death")
         is_seen = claim.fate != "vanished"
-        time = claim.time - starts[-1] + (0 if is_seen else 0.5)  # a silence is dated to the last sign
+        time = claim.time - starts[-1] + (LIVE_PART if is_seen else 0.5)  # a silence is dated to the last sign
         earliest = max(time + earlier - (1 if is_seen else 0.5), 0)
         rows[-1] |= {"earliest": earliest, "latest": max(time + later, earliest + 0.5), "is_seen": is_seen}
         rows[-1]["may_be_release"] = not is_hers or claim.fate == "surgery_death"
