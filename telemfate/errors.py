@@ -83,7 +83,12 @@ class InputError(ValueError):
 
 
 class TelemfateWarning(UserWarning):
-    """Base of all warnings. Each message says what to do. ``every_problem`` has each case that it counts."""
+    """Base of all warnings. Each message says what to do. ``every_problem`` has each case that it counts.
+
+    ``stake`` is roughly the share by which the rates could be out because of it. A run lists the highest first.
+    """
+
+    stake = 0.3
 
     @cached_property
     def every_problem(self) -> list[Problem]:
@@ -97,29 +102,51 @@ class DataWarning(TelemfateWarning):
 class RuleOffWarning(TelemfateWarning):
     """A fate rule is off because its input is missing."""
 
+    stake = 0.15
+
 
 class OverrideWarning(TelemfateWarning):
     """The data contradict a row of overrides.csv, or two readers differ."""
+
+    stake = 0.1
 
 
 class ConfoundedWarning(TelemfateWarning):
     """The design cannot tell some rates apart."""
 
+    stake = 0.6
+
 
 class FewAtRiskWarning(TelemfateWarning):
     """Some periods have too few fish at risk to trust."""
+
+    stake = 0.2
 
 
 class MostlyPriorWarning(TelemfateWarning):
     """A rate says more about its prior than about the fish."""
 
+    stake = 0.5
+
 
 class ConvergenceWarning(TelemfateWarning):
     """The sampler or the optimiser did not settle."""
 
+    stake = 0.8
+
 
 class PoorFitWarning(TelemfateWarning):
     """The data do not look like data from the fitted model."""
+
+    stake = 0.6
+
+
+SLIGHT, WHOLE = 0.02, 2.0
+"""Stakes: of what hardly moves a rate, and of what leaves it meaningless."""
+
+
+def by_stake(found: Iterable[TelemfateWarning]) -> list[TelemfateWarning]:
+    return sorted(found, key=lambda warning: -warning.stake)
 
 
 class Case(NamedTuple):
@@ -156,10 +183,12 @@ class Findings:
             more = Unlisted(message, rows[ROWS_LISTED:], values[ROWS_LISTED:])
             self.problem(str(more), remedy, file=file, column=column, unlisted=more)
 
-    def warn(self, message: str, kind: type[TelemfateWarning] = DataWarning) -> None:
-        self._keep(kind(message))
+    def warn(self, message: str, kind: type[TelemfateWarning] = DataWarning, *, stake: float | None = None) -> None:
+        self._keep(kind(message), stake)
 
-    def warn_of(self, message: str, cases: Iterable[Case | str], remedy: str, *, most: int = 6) -> None:
+    def warn_of(
+        self, message: str, cases: Iterable[Case | str], remedy: str, *, most: int = 6, stake: float | None = None
+    ) -> None:
         """If there are any cases, one warning that lists the first few at the ``{}`` in its message."""
         every = [case if isinstance(case, Case) else Case(str(case)) for case in cases]
         if not every:
@@ -169,9 +198,11 @@ class Findings:
         warning.every_problem = [
             Problem(before + case.text + after, remedy, case.file, case.row, case.column, case.value) for case in every
         ]
-        self._keep(warning)
+        self._keep(warning, stake)
 
-    def _keep(self, warning: TelemfateWarning) -> None:
+    def _keep(self, warning: TelemfateWarning, stake: float | None = None) -> None:
+        if stake is not None:
+            warning.stake = stake
         if all(str(warning) != str(earlier) for earlier in self.warnings):
             self.warnings.append(warning)
 

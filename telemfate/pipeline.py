@@ -7,14 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from telemfate.errors import Findings, RuleOffWarning, emit
+from telemfate.errors import Findings, by_stake, emit
 from telemfate.fates.histories import capture_histories
 from telemfate.jobs.rates import estimate_rates, rates_by_method
 from telemfate.memory import give_back
 from telemfate.models.survival.table import survival_table
 from telemfate.output.folder import check_writable, replace_results
-from telemfate.output.losses import ASSUMED, find_unsplit
-from telemfate.output.notes import LOWER_BOUND, with_notes
+from telemfate.output.losses import ASSUMED, find_unsplit, silent_share
+from telemfate.output.notes import LOWER_BOUND, warn_of_unnoticed_predators, with_notes
 from telemfate.output.results import ALWAYS_WRITTEN, REPORT, Results
 from telemfate.progress import stage
 from telemfate.rerun import judge_study
@@ -51,15 +51,9 @@ def run(
         from telemfate.jobs.reaches import estimate_reaches
 
         along_route = estimate_reaches(study, fates, findings)
-    warn_of_limits(study, findings)
     survival, tests = survival_table(fates.spells, study.tags, study.settings.model, findings)
     fit, sources, statistics = estimate_rates(study, histories, findings)
-    if fates.misses_predators:
-        findings.warn(
-            f"Most eaten tags would go unnoticed: few tags have a temperature or predation sensor, and "
-            f"{fates.misses_predators}. The count of eaten fish and M_predation are lower bounds.",
-            RuleOffWarning,
-        )
+    remarks = warn_of_limits(study, findings, silent_share(fit)) + warn_of_unnoticed_predators(fates, findings)
     if fit:
         notes = dict.fromkeys(["F", "M", "M_other"], ASSUMED) if find_unsplit(study, fates, fit) else {}
         fit = with_notes(fit, notes | ({"M_predation": LOWER_BOUND} if fates.misses_predators else {}))
@@ -72,12 +66,13 @@ def run(
         fit,
         survival,
         statistics | tests,
-        findings.warnings,
+        by_stake(findings.warnings),
         target if write else None,
         sources,
         beside_field_estimate(life_history, fit.totals) if fit else life_history,
         along_route,
         rates_by_method(study, fates, fit),
+        remarks,
     )
 
     if write:

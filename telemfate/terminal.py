@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from telemfate.output.results import Results
 
 PIPED_WIDTH = 160
-REFUTED_SHOWN = 10
+REFUTED_SHOWN, CONTRASTS_SHOWN = 10, 12
 
 
 def _console(file: Any) -> Console:
@@ -145,23 +145,32 @@ def show(rows: pd.DataFrame) -> None:
 
 
 def show_totals(totals: pd.DataFrame) -> None:
+    """Of all the fish, or of each group."""
+    from telemfate.report.headline import spans_to_show
+
     rows = totals[totals.period.isin(["study", "per_year"]) & (totals.parameter != "S")]
-    if len(rows):
+    if not len(rows):
+        return
+    names = rows.parameter + (", " + rows.group if "group" in rows else "")
+    if "note" in rows:
+        names += (" (" + rows.note + ")").where(rows.note != "", "")
+    text = [f"{number(a)} ({number(b)} to {number(c)})" for a, b, c in zip(rows.estimate, rows.lower, rows.upper)]
+    days, months = rows.days.iloc[0], max(rows.get("months", [""]))
+    headings = {"study": f"over {days:.0f} days", "per_year": f"per year, from {months}" if months else "per year"}
+    spans = spans_to_show(days)
+    headings[spans[0]] += " (95% interval)"
+    wide = rows.assign(text=text, rate=names).pivot(index="rate", columns="period", values="text")
+    show(wide.loc[names.unique(), spans].rename(columns=headings).fillna("").reset_index())
+
+
+def show_groups(fit: Fit) -> None:
+    if len(rows := fit.by_group[fit.by_group.parameter.isin(fit.contrasts.parameter)]):
+        say()
+        show_totals(rows.sort_values("parameter", kind="stable").assign(days=fit.totals.days.iloc[0]))
+    if 0 < len(rows := fit.contrasts) <= CONTRASTS_SHOWN:
         text = [f"{number(a)} ({number(b)} to {number(c)})" for a, b, c in zip(rows.estimate, rows.lower, rows.upper)]
-        if "note" in rows:
-            rows = rows.assign(parameter=rows.parameter + (" (" + rows.note + ")").where(rows.note != "", ""))
-        months = max(rows.get("months", [""]))
-        per_year = f"per year, from {months}" if months else "per year"
-        wide = (
-            rows.assign(text=text)
-            .pivot(index="parameter", columns="period", values="text")
-            .loc[rows.parameter.unique(), ["study", "per_year"]]
-        )
-        show(
-            wide.set_axis([f"over {rows.days.iloc[0]:.0f} days (95% interval)", per_year], axis=1)
-            .rename_axis("rate")
-            .reset_index()
-        )
+        say("\nContrasts, with rates per year:")
+        show(rows[["parameter", "group", "against", "scale"]].assign(**{"estimate (95% interval)": text}))
 
 
 def show_reaches(reaches: pd.DataFrame) -> None:
@@ -180,23 +189,35 @@ def show_estimates(result: Fit | Comparison) -> None:
         show_reaches(result.reaches)
     else:
         show_totals(result.totals)
+        if hasattr(result, "contrasts"):
+            show_groups(result)  # type: ignore[arg-type]
 
 
 def _show_unsplit(unsplit: Unsplit) -> None:
+    from telemfate.report.headline import spans_to_show
+
+    spans, words = spans_to_show(unsplit.totals.days.iloc[0]), {"study": " over the study", "per_year": " a year"}
     totals = unsplit.totals[~unsplit.totals.parameter.isin(["F", "M", "M_other"])]
     show_totals(totals.sort_values("parameter", key=lambda names: names != "Z", kind="stable"))
     say("\nWith no searches, Z cannot be split. Each silent fish may have been harvested, or have died unseen:")
     for name in ("F", "M"):
-        overall, yearly = (" to ".join(map(number, unsplit.ranges(span)[name])) for span in ("study", "per_year"))
-        say(f"  {name} is {overall} over the study, or {yearly} a year")
+        ranges = (" to ".join(map(number, unsplit.ranges(span)[name])) + words[span] for span in spans)
+        say(f"  {name} is {', or '.join(ranges)}")
 
 
 def show_run(results: Results) -> None:
-    fates = results.fates
+    import pandas as pd
+
+    from telemfate.report import headline, published
+
+    fates = results.fates.replace({"fate": {"surgery_death": "died after release"}})
     say(
         f"{len(fates)} fish, {results.movement.ledger['detections']['used']:,} detections, "
         f"{len(results.study.fixes):,} manual fixes\n"
     )
+    if rows := headline.after_release(results):
+        show(pd.DataFrame(rows).set_axis(["group", "fish", "died after release", "95% interval"], axis=1))
+        say()
     if results.reach_fit:
         show_reaches(results.reaches)
         say("\nFates, and rates in time:")
@@ -209,12 +230,14 @@ def show_run(results: Results) -> None:
         _show_unsplit(results.unsplit)
     else:
         show_totals(results.totals)
+    for sentence in headline.rests_on(results):
+        say(f"\n{sentence}")
+    if results.fit:
+        show_groups(results.fit)
     for source, fit in list(results.sources.items())[1:]:
         say(f"\nWith {source.replace('_', ' ')}:" if source != "combined" else "\nTelemetry and tag returns combined:")
         show_totals(fit.totals)
     if len(results.methods) > 1:
-        from telemfate.report import published
-
         say(f"\n{published.comparison(results)}")
         show(published.side_by_side(results))
     if summary := results.judged.review.summary:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from telemfate.errors import Findings, InputError, Problem, emit
+from telemfate.errors import Findings, InputError, Problem, by_stake, emit
 from telemfate.jobs.given_histories import Table, as_histories, model_for
 from telemfate.jobs.rates import checked_fit, write_fit
 from telemfate.models.engine.estimates import Fit
@@ -48,7 +48,7 @@ def fit(
     if out is not None:
         check_writable(Path(out), FIT_FILES, command="fit", inputs=inputs)
     result = checked_fit(as_histories(histories, covariates, catches, model, findings), model)
-    result.warnings[:0] = findings.warnings
+    result.warnings[:] = by_stake(findings.warnings + result.warnings)
     if out is not None:
         write_fit(result, Path(out), inputs, "fit")
     emit(result.warnings)

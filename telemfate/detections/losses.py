@@ -224,6 +224,7 @@ def _review_fish(study: Study, tally: Tally, explained: set[int], findings: Find
         f"Check their codes against those that were often heard and are nobody's: {listing(spare, 3)}."
         if len(spare) >= len(unheard)
         else "Most likely they never came well within range, or their tags failed. Check their codes all the same.",
+        stake=len(unheard) / len(fish),
     )
 
 

@@ -61,7 +61,7 @@ def _handled(record: Record) -> list[float]:
 
 
 def _handlings(record: Record, claim: Claim) -> list[dict[str, float]]:
-    """A fish lived through each but its last. A still tag first shows on the day after, so it died up to a day before."""
+    """A fish lived through each but its last. A still tag first shows a day late, so it died up to a day before."""
     end = min(claim.time, record.end)
     starts = [record.release, *(time for time in _handled(record)[1:] if record.release < time <= end)]
     rows = [

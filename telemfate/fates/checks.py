@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammainc
 
-from telemfate.errors import ConvergenceWarning, Findings, PoorFitWarning, listing
+from telemfate.errors import WHOLE, ConvergenceWarning, Findings, PoorFitWarning, listing
 from telemfate.evidence.model.states import Event
 from telemfate.evidence.model.whole import GONE
 from telemfate.fates.cannot_tell import warn_of_doubts
@@ -67,6 +67,7 @@ def _check_chains(posterior: Posterior, fatal: np.ndarray, findings: Findings) -
             f"dead or lost. The probabilities and the rates mix them. Review the {len(disputed)} fish on which they "
             f"differ: {listing(names)}.",
             ConvergenceWarning,
+            stake=float(np.ptp(totals) / totals.max()),
         )
     return len(disputed)
 
@@ -82,6 +83,7 @@ def _check_drift(posterior: Posterior, fatal: np.ndarray, findings: Findings) ->
             f"dead or lost went from {early:.0f} to {late:.0f}. Do not rely on the calls or the rates until another "
             "model.seed gives the same.",
             ConvergenceWarning,
+            stake=WHOLE,
         )
         return False
     return True

@@ -6,7 +6,7 @@ import contextlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from telemfate.errors import FewAtRiskWarning, Findings, InputError, PoorFitWarning
+from telemfate.errors import WHOLE, FewAtRiskWarning, Findings, InputError, PoorFitWarning
 from telemfate.fates.histories import capture_histories
 from telemfate.jobs.inputs import describe_input
 from telemfate.models.engine.estimates import Fit
@@ -80,6 +80,7 @@ def estimate_rates(
             "No fish got through probation within the study's dates, so there are no rates. Check "
             "probation_days, start and end.",
             FewAtRiskWarning,
+            stake=WHOLE,
         )
         return None, {}, {}
     result = checked_fit(histories, study.settings.model)
@@ -91,7 +92,7 @@ def estimate_rates(
     others, tests = fit_sources(histories, study.tag_returns, study.settings.model)
     for source, other in others.items():
         for warning in other.warnings:
-            findings.warn(f"In the {source.replace('_', '-')} fit: {warning}", type(warning))
+            findings.warn(f"In the {source.replace('_', '-')} fit: {warning}", type(warning), stake=warning.stake)
     return (
         result,
         {"telemetry": result} | others,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from telemfate.errors import Findings, listing
+from telemfate.errors import SLIGHT, Findings, listing
 from telemfate.movement._kernels import FASTEST_M_S
 from telemfate.study.load import Study
 from telemfate.study.periods import local_date, to_days
@@ -109,5 +109,6 @@ def _warn_of_moves(study: Study, moves: pd.DataFrame, findings: Findings) -> Non
         both = " and ".join(_rows(study, station, moves.time[:1]) for station in (move.station, move.other))
         findings.warn(
             f"{len(moves)} moves between stations are impossible, and were used for nothing. Take {both}: "
-            f"{_example(study, move)}. Check those rows, the receivers' clocks, and whether another tag has that code."
+            f"{_example(study, move)}. Check those rows, the receivers' clocks, and whether another tag has that code.",
+            stake=SLIGHT,
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -39,5 +40,8 @@ def csv_writers(tables: dict[str, pd.DataFrame]) -> dict[str, Writer]:
     return {f"{name}.csv": partial(write_csv, table) for name, table in tables.items()}
 
 
-def warning_list(warnings: Iterable[TelemfateWarning]) -> list[dict[str, str]]:
-    return [{"name": type(warning).__name__, "message": str(warning)} for warning in warnings]
+def warning_list(warnings: Iterable[TelemfateWarning]) -> list[dict[str, Any]]:
+    return [
+        {"name": type(warning).__name__, "message": str(warning), "stake": round(float(warning.stake), 2)}
+        for warning in warnings
+    ]

@@ -36,3 +36,11 @@ def find_unsplit(study: Study, fates: Fates, fit: Fit) -> Unsplit | None:
     losses = fit.statistics["events"]["F"]
     reported = int((fates.spells.ending == "harvested").sum())
     return Unsplit(reported / losses, fit.totals) if losses - reported >= ONE_FISH else None
+
+
+def silent_share(fit: Fit | None) -> float:
+    """Of the deaths that Z counts: those that were only a silence."""
+    if fit is None:
+        return 0.0
+    events = fit.statistics["events"]
+    return min(fit.statistics["silent"] / max(events.get("F", 0) + events["M"], 1), 1.0)

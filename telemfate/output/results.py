@@ -65,6 +65,8 @@ class Results:
     reach_fit: ReachFit | None = None
     methods: dict[str, Fit] = field(default_factory=dict)
     """The fits to the fates of the "model" and of the "published" rules. One of them is ``fit``."""
+    remarks: list[str] = field(default_factory=list)
+    """Limits of the design that hardly matter to these results."""
 
     def __repr__(self) -> str:
         return f"<Results of {self.study.folder}>\n{self.judged!r}\n{self.fit!r}"
@@ -171,4 +173,5 @@ class Results:
             "review": self.judged.review.figures,
             "fit": self.statistics | ({"reaches": self.reach_fit.statistics} if self.reach_fit else {}),
             "warnings": warning_list(self.warnings),
+            "remarks": self.remarks,
         }

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from telemfate.errors import CASES, Findings, InputError, Problem, listing, row_cases
+from telemfate.errors import CASES, SLIGHT, Findings, InputError, Problem, listing, row_cases
 from telemfate.readers import times
 from telemfate.readers.date_order import DateOrder, Writer
 from telemfate.readers.grid import Grid
@@ -287,7 +287,8 @@ class Sheet:
         if zone is None and self.default_zone:
             zone = self.default_zone
             self.findings.warn(
-                f"{self.name} does not state its time zone and was read as {zone}. If that is wrong, set the timezone."
+                f"{self.name} does not state its time zone and was read as {zone}. If that is wrong, set the timezone.",
+                stake=SLIGHT,
             )
         if zone is None:
             remedy = "Say which zone the clock kept: set timezone in study.toml, or pass --timezone."
@@ -306,6 +307,7 @@ class Sheet:
                 "and were read by the clock before the change",
                 row_cases(self.name, self.rows[doubtful & unzoned], self.header.label(*names)),
                 "If that is wrong, write their offset, or set a fixed timezone such as UTC-05:00 for the file.",
+                stake=SLIGHT,
             )
         return np.where(unzoned, utc, local)
 

@@ -10,21 +10,24 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from telemfate.errors import InputError, Problem
+from telemfate.errors import InputError, Problem, suggest
 from telemfate.output.single import OutputFile
-from telemfate.report import fish, lessons, places, rates, reaches
+from telemfate.report import fish, groups, lessons, places, rates, reaches
 from telemfate.report.hindcast import by_band
 from telemfate.report.portrait_design import draw_timeline, draw_track, timeline_design, track_design
 from telemfate.report.portraits import Portraits
 
 if TYPE_CHECKING:
     from telemfate.fates.hindcast import Hindcast
+    from telemfate.models.engine.estimates import Fit
     from telemfate.output.results import Results
 
 __all__ = [
     "plot_coverage",
+    "plot_effect",
     "plot_exit_speeds",
     "plot_fish",
+    "plot_groups",
     "plot_hindcast",
     "plot_map",
     "plot_rates",
@@ -57,6 +60,26 @@ def _number_of(results: Results, fish_id: str) -> int:
 def plot_rates(results: Results) -> Any:
     """Rates by period with their intervals, fish at risk and water temperature, on one time axis."""
     return _figure(rates.by_period(results), "fish at risk")
+
+
+def plot_groups(results: Results | Fit) -> Any:
+    """Each group's rates, and its share that dies after release, with their intervals."""
+    return _figure(groups.by_group(_fit_of(results)), "a formula with a covariate that sorts the fish into groups")
+
+
+def plot_effect(results: Results | Fit, covariate: str, *, parameter: str | None = None, by: str | None = None) -> Any:
+    """A rate, or ``post_release``, against one covariate of its formula, with a line for each class of ``by``."""
+    fit = _fit_of(results)
+    effects = [one for one in groups.effects_of(fit) if parameter in (None, one[0])]
+    names = {name: of for of, name in reversed(effects)}
+    for name in (name for name in (covariate, by) if name and name not in names):
+        remedy = suggest(name, sorted(names)) if names else "Give a rate a formula, and fit again."
+        raise InputError(Problem("is in no formula of this fit", remedy, value=name))
+    return _figure(groups.effect(fit, names[covariate], covariate, by) if fit else None, "a fit")
+
+
+def _fit_of(results: Any) -> Fit | None:
+    return getattr(results, "fit", results)
 
 
 def plot_reaches(results: Results) -> Any:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
 from markupsafe import Markup
 
-from telemfate.errors import FewAtRiskWarning, RuleOffWarning
 from telemfate.models.engine.months import WHOLE_YEAR
-from telemfate.report import fish, lessons, places, published, rates, reaches, style, words
+from telemfate.report import fish, groups, headline, lessons, places, published, rates, reaches, style, words
 from telemfate.report.losses import worst_first
 from telemfate.report.packing import for_the_page
 from telemfate.report.portrait_design import timeline_design, track_design
@@ -27,6 +27,7 @@ FIGURES = {
     "travel": reaches.travel,
     "rates": rates.by_period,
     "sources": rates.by_source,
+    "groups": lambda results: groups.by_group(results.fit),
     "survival": rates.survival,
     "temperature": rates.against_temperature,
     "relocations": fish.relocations,
@@ -46,6 +47,12 @@ def write_report(results: Results, path: Path) -> None:
         fish=("fate", "size"), included=("included", "sum"), review=("needs_review", "sum")
     )
     figures = {name: drawn for name, draw in FIGURES.items() if (drawn := draw(results))}
+    effects = {
+        f"{groups.TITLES[name]} against {covariate}": groups.effect(results.fit, name, covariate)
+        for name, covariate in groups.effects_of(results.fit)[: groups.MOST_EFFECTS]
+        if results.fit and not (covariate == "temperature" and "temperature" in figures)
+    }
+    figures |= effects
     base_map = places.base_map(results, portraits.turn)
     designs = {
         "timeline": timeline_design(study.settings.rules.max_speed_m_s),
@@ -59,14 +66,18 @@ def write_report(results: Results, path: Path) -> None:
         first_day=periods.period_start.iloc[0].date(),
         last_day=periods.period_end.iloc[-1].date(),
         route=reaches.section(results),
-        months=max(results.totals.get("months", [""]), default=""),
+        months=max(results.totals.get("months", pd.Series(dtype=str))[results.totals.period == "per_year"], default=""),
+        shows_a_year=bool(results.fit) and "per_year" in headline.spans_to_show(results.totals.days.iloc[0]),
         whole_year=WHOLE_YEAR,
-        headlines=words.headlines(results),
+        headlines=headline.cards(results),
+        after_release=headline.after_release(results),
+        rests_on=headline.rests_on(results),
+        effects=list(effects),
         lessons=[(row, lessons.value_text(row)) for row in results.learnt.itertuples()],
         caution=lessons.caution(results),
         methods=words.methods(results),
         counts=[(fate, *style.FATES[fate][:2], *counts.loc[fate]) for fate in style.FATES if fate in counts.index],
-        warnings=sorted(results.warnings, key=lambda warning: isinstance(warning, FewAtRiskWarning | RuleOffWarning)),
+        warnings=results.warnings,
         totals=list(results.totals[results.totals.parameter != "S"].itertuples()),
         sources={
             rates.SOURCES[name][0]: {row.parameter: row for row in fit.totals.itertuples() if row.period == "per_year"}

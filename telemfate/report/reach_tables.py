@@ -14,6 +14,7 @@ HEADINGS = {
     "survival": "over the reach",
     "survival_to_rejoin": "on to the rejoining",
     "cumulative_survival": "from release",
+    "survival_from_top": "from the top",
 }
 MARKS = "*†‡§¶#"
 FAINT = 0.005
@@ -37,7 +38,12 @@ def group_tables(reaches: pd.DataFrame) -> dict[str, pd.DataFrame]:
     is_shared = shares_efficiency(reaches)
     tables = {}
     for group, rows in reaches.groupby("group", sort=False):
-        table = rows.drop_duplicates("line").set_index("line")[["detected"]]
+        table = (
+            rows.drop_duplicates("line")
+            .set_index("line")[["fish", "detected"]]
+            .astype({"fish": "Int64"})
+            .astype(object)
+        )
         for parameter, heading in HEADINGS.items():
             own = rows[rows.parameter == parameter]
             if len(own) and not (parameter == "efficiency" and is_shared and group != EVERYONE):

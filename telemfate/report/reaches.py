@@ -15,11 +15,9 @@ from telemfate.study.migration.course import EVERYONE
 if TYPE_CHECKING:
     from telemfate.output.results import Results
 
-COLOURS = (style.BLUE, style.RED, style.GREEN, style.PINK, style.ORANGE, style.SKY, style.GREY)
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "pentagon")
 DODGE = 0.45
 """Of the space between two lines, over which the groups are spread."""
-MOST_CARDS = 8
 PRODUCT = "times efficiency"
 IN_DOUBT = f"{PRODUCT}|unknown efficiency"
 """Words by which the notes of reaches.csv are known."""
@@ -39,7 +37,7 @@ def travel(results: Results) -> style.Figure | None:
 
 def _styles(reaches: pd.DataFrame) -> dict[str, tuple[str, str]]:
     groups = reaches.group[reaches.group != EVERYONE].unique()
-    return {EVERYONE: (style.BLACK, "circle")} | dict(zip(groups, zip(cycle(COLOURS), cycle(SYMBOLS))))
+    return {EVERYONE: (style.BLACK, "circle")} | dict(zip(groups, zip(cycle(style.SERIES), cycle(SYMBOLS))))
 
 
 def _along_route(
@@ -109,7 +107,7 @@ def _cards(reaches: pd.DataFrame) -> list[dict[str, Any]]:
         further = rows[rows.note.str.contains(PRODUCT) & (rows.index > row.name)]
         card = {"title": "All fish" if group == EVERYONE else group, "colour": styles[group][0], "row": row}
         cards.append(card | {"further": list(further.itertuples())})
-    return cards[:MOST_CARDS]
+    return cards
 
 
 def _methods(results: Results) -> str:
@@ -117,7 +115,7 @@ def _methods(results: Results) -> str:
     migration, model, statistics = results.reach_fit.migration, results.reach_fit.settings, results.reach_fit.statistics
     own_survival = "was estimated for each group and reach"
     if model.method == "bayes":
-        own_survival += ", with log odds that were Student-t about the group's mean"
+        own_survival += ", with beta priors that were worth one death over the whole route"
     text = [
         f"Survival between lines of receivers was estimated for {statistics['fish']} fish, from their release, with a "
         "Cormack-Jolly-Seber model.",

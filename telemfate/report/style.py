@@ -24,8 +24,15 @@ BLACK, ORANGE, SKY, GREEN, BLUE, RED, PINK, GREY = (
     "#CC79A7",
     "#8a8a8a",
 )
-RATE_COLOURS = {"F": RED, "M": BLUE, "E": GREEN, "Z": BLACK}
-RATE_NAMES = {"F": "Fishing mortality", "M": "Natural mortality", "E": "Emigration", "Z": "Total mortality"}
+RATE_COLOURS = {"F": RED, "M": BLUE, "E": GREEN, "Z": BLACK, "C": ORANGE}
+SERIES = (BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY)
+RATE_NAMES = {
+    "F": "Fishing mortality",
+    "M": "Natural mortality",
+    "E": "Emigration",
+    "Z": "Total mortality",
+    "C": "Catch-and-release mortality",
+}
 FATES = {
     "alive": ("Alive at the end", BLACK, "circle-open"),
     "tag_expired": ("Tag expired", GREY, "square-open"),

@@ -1,4 +1,4 @@
-"""The report's prose: the headline rates in words, and a methods paragraph from the settings that were used."""
+"""The report's prose: rates as text, and a methods paragraph from the settings that were used."""
 
 from __future__ import annotations
 
@@ -7,18 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from telemfate import __version__
-from telemfate.report import style
-from telemfate.study.periods import YEAR_DAYS
+from telemfate.study.schema import REFERENCE_KINDS
 
 if TYPE_CHECKING:
-    from telemfate.output.losses import Unsplit
     from telemfate.output.results import Results
 
-VERBS = {"F": "be harvested", "M": "die of natural causes", "E": "leave", "Z": "die"}
-RANGES = {
-    "F": "From reported harvest alone to every fish that fell silent. The figures below assume the second.",
-    "M": "From the deaths that were seen to every fish that fell silent too. The figures below assume the first.",
-}
 STRUCTURES = {
     "hierarchical": "varied by period about a mean (for rates, a smooth seasonal curve with Student-t period effects)",
     "period": "was free in each period",
@@ -55,59 +48,6 @@ def with_interval(row: Any) -> str:
     return f"{rate(row.estimate)} ({rate(row.lower)} to {rate(row.upper)})"
 
 
-def headlines(results: Results) -> list[dict[str, Any]]:
-    totals = results.totals.set_index(["parameter", "period"])
-    names = [name for name in "FME" if (name, "study") in totals.index]
-    names = names if "M" in names or not len(totals) else ["Z", *names]
-    names = ["Z", *(name for name in names if name == "E")] if results.unsplit else names
-    long = bool(names) and totals.days[names[0], "study"] > 1.5 * YEAR_DAYS  # then a year is the natural unit
-    lead, other = ("per_year", "study") if long else ("study", "per_year")
-    everything, cards = sum(totals.estimate[name, lead] for name in names), []
-    for name in names:
-        row, over = totals.loc[name, lead], f"over {totals.days[name, 'study']:,.0f} days"
-        share = 100 * row.estimate / everything * -np.expm1(-everything) if everything > 0 else 0
-        count = "fewer than 1" if share < 0.5 else f"about {share:.0f}"
-        sentence = (
-            f"Of 100 fish there at the start, {count} would {VERBS[name]} in {'a year' if long else 'that time'}."
-        )
-        if results.statistics["events"].get(name, 1) < 0.5:
-            sentence = "None was seen, so only the upper limit means much."
-        cards.append(
-            {
-                "name": name,
-                "title": style.RATE_NAMES[name],
-                "colour": style.RATE_COLOURS[name],
-                "estimate": rate(row.estimate),
-                "span": "per year" if long else over,
-                "interval": f"95% interval {rate(row.lower)} to {rate(row.upper)}",
-                "other": f"{over.capitalize() if long else 'Per year'}: {with_interval(totals.loc[name, other])}",
-                "words": "" if np.isnan(share) else sentence,
-            }
-        )
-    if results.unsplit:
-        cards[1:1] = _range_cards(results.unsplit, cards[0]["span"], lead, other)
-    return cards
-
-
-def _range_cards(unsplit: Unsplit, span: str, lead: str, other: str) -> list[dict[str, Any]]:
-    def text(name: str, period: str) -> str:
-        return " to ".join(map(rate, unsplit.ranges(period)[name]))
-
-    return [
-        {
-            "name": name,
-            "title": style.RATE_NAMES[name],
-            "colour": style.RATE_COLOURS[name],
-            "estimate": text(name, lead),
-            "span": span,
-            "interval": "A range: with no searches, Z cannot be split",
-            "other": f"{'Per year' if other == 'per_year' else 'Over the study'}: {text(name, other)}",
-            "words": words,
-        }
-        for name, words in RANGES.items()
-    ]
-
-
 def _joined(parts: list[str]) -> str:
     return " and ".join(parts) if len(parts) < 3 else ", ".join(parts[:-1]) + ", and " + parts[-1]
 
@@ -124,13 +64,15 @@ def _data(results: Results) -> list[str]:
     effort = []
     if len(study.stations):
         effort.append(f"{study.stations.station.nunique()} receiver stations")
+    if len(study.positions):
+        effort = [f"{len(study.positions):,} positions solved from receivers"]
     if len(study.fixes):
         effort.append(f"{len(study.fixes):,} manual relocations")
     text = [
         f"We followed {len(results.fates)} tagged fish from {first.day} {first:%B %Y} to {last.day} {last:%B %Y} "
         f"with {_joined(effort)}, and analysed the data with telemfate {__version__}."
     ]
-    if known := len(study.tags) - study.fish_count:
+    if known := study.tags._reference.isin(REFERENCE_KINDS).sum():
         tags = "One reference tag" if known == 1 else f"Another {known} reference tags"
         text.append(f"{tags} of known state informed the fates and counted in no rate.")
     if ledger["rows_read"]:
@@ -238,8 +180,18 @@ def _terms(results: Results) -> list[str]:
         text.append(f"The fate of {overridden} fish was set by the analyst.")
     if (called := results.judged.review.figures["fish_called"]) and rules.method == "model":
         text.append(f"The analyst's calls or bounds for {called} fish entered the model as observations.")
+    entered = f"contributed neither time at risk nor events for {rules.probation_days:g} days after release"
+    if spec := results.study.settings.model.post_release:
+        entered = "were at risk from their release"
+        share = "one share" if spec == "constant" else f"a share, logit-linear in {spec.lstrip('~ ')},"
+        text.append(
+            f"In a mixture model (after Benoît et al. 2012), {share} of the fish died of capture and release after a "
+            "Weibull delay, on top of constant background hazards. Those deaths were censored in the other rates."
+        )
+    if (shedding := results.judged.shedding) and shedding.per_year[0]:
+        text.append(f"Still tags were censored as shed in proportion to a rate of {rate(shedding.per_year[0])} a year.")
     text.append(
-        f"Fish contributed neither time at risk nor events for {rules.probation_days:g} days after release, and were "
+        f"Fish {entered}, and were "
         "censored at the end of the study, of their tag's stated life, or of the effort that could have detected them; "
         f"{fates.included.sum()} entered the analysis."
     )
@@ -267,8 +219,8 @@ def _model(results: Results) -> list[str]:
     reporting = (
         ", and the harvest reporting rate was estimated"
         if estimated
-        else f", with a harvest reporting rate of {model.reporting_rate:g}"
-        if model.reporting_rate
+        else f", with a harvest reporting rate of {model.known_reporting:g}"
+        if model.known_reporting
         else ""
     )
     text.append(f"{UNSEEN[model.unseen_loss]}{reporting}.")

@@ -4,10 +4,16 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from telemfate.errors import ConfoundedWarning, Findings, RuleOffWarning, TelemfateWarning
 from telemfate.study.load import Study
+
+ON_SILENCES = {"F apart from M": 1.0, "E": 0.3, "Tag life": 0.5}
+"""For each limit that acts through the fish that fell silent: about the share of those that it could explain."""
+WORTH_A_WARNING = 0.05
+"""A limit with a smaller stake is only a remark."""
 
 
 class Limit(NamedTuple):
@@ -130,10 +136,20 @@ def _reaches(study: Study) -> list[Limit]:
     return [Limit("Survival by reach", True, f"The route has {lines} lines, with any above the releases; {last}.")]
 
 
-def warn_of_limits(study: Study, findings: Findings) -> None:
-    for limit in limits(study):
-        if not limit.available and limit.warning:
-            findings.warn(limit.detail, limit.warning)
+def warn_of_limits(study: Study, findings: Findings, silent_share: float) -> list[str]:
+    """``silent_share`` is that of the deaths which were only a silence. Most limits matter only as far as that goes.
+
+    Those that hardly matter here are returned as remarks.
+    """
+    remarks = []
+    for limit in (limit for limit in limits(study) if not limit.available and limit.warning):
+        stake = ON_SILENCES.get(limit.topic, np.nan) * silent_share
+        if limit.topic == "F apart from M" and study.settings.model.unseen_loss == "natural":
+            stake = np.nan
+        if stake < WORTH_A_WARNING:
+            remarks.append(limit.detail)
+        elif limit.warning:
+            findings.warn(limit.detail, limit.warning, stake=None if np.isnan(stake) else stake)
     if study.settings.rules.cold_removal_c is not None and "" in study.temperature:
         days = study.temperature[""].reindex(
             pd.date_range(study.periods.starts[0], study.periods.starts[-1], inclusive="left")
@@ -143,4 +159,6 @@ def warn_of_limits(study: Study, findings: Findings) -> None:
                 f"{days.isna().sum()} of the study's {len(days)} days have no temperature, so the cold rule is "
                 "off on them. Fill them in if any were cold.",
                 RuleOffWarning,
+                stake=days.isna().mean() * silent_share,
             )
+    return remarks

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from telemfate.errors import Findings
+from telemfate.errors import SLIGHT, Findings
 from telemfate.readers import times
 from telemfate.readers.codes import receiver_key, transmitter_key
 from telemfate.study.clock_jumps import CLOCKS_SET_BY
@@ -48,6 +48,7 @@ def read_logs(events: pd.DataFrame | None, spans: pd.DataFrame | None, correct: 
             "The clocks of receivers {} drifted, which distorts speeds",
             (f"{serial} ({s:,.0f} s)" for serial, s in drift_s.items() if s > NOTABLE_DRIFT_S),
             "Set correct_clocks = true, unless VUE has already corrected the exports.",
+            stake=SLIGHT,
         )
     return logs
 

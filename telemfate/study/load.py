@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from telemfate.errors import Case, Findings, InputError, Problem, TelemfateWarning, listing
+from telemfate.errors import SLIGHT, Case, Findings, InputError, Problem, TelemfateWarning, listing
 from telemfate.readers.codes import transmitter_key
 from telemfate.study import schema, tags
 from telemfate.study.census import Census
@@ -281,7 +281,8 @@ def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, fin
     covariates = mend_numbers(covariates, covariates.columns.difference(schema.COVARIATES.names), findings)
     if settings.timezone is None:
         findings.warn(
-            'No timezone is set, so typed times, days and weeks are UTC. Set timezone, even if only to "UTC".'
+            'No timezone is set, so typed times, days and weeks are UTC. Set timezone, even if only to "UTC".',
+            stake=SLIGHT,
         )
     outages = find_outages(shelf, deployments, store, findings)
     logs.outages += outages
@@ -336,7 +337,8 @@ def _check_dates(study: Study, shelf: Shelf, findings: Findings) -> None:
     if edges[-1] > study.horizon + 1:
         findings.warn(
             f"Nobody listened after {local_date(study.horizon, zone)}, so fish are followed only until then. "
-            "Set end to that day, or add the later deployments."
+            "Set end to that day, or add the later deployments.",
+            stake=SLIGHT,
         )
     fish = study.tags[: study.fish_count]
     late = fish[to_days(fish.release_time) >= edges[-1]]

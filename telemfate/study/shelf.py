@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from telemfate.errors import Findings, listing, suggest
+from telemfate.errors import SLIGHT, Findings, listing, suggest
 from telemfate.progress import Advance, stage
 from telemfate.readers import cache, r_files, times
 from telemfate.readers.codes import receiver_key
@@ -217,7 +217,10 @@ class Shelf:
             elif not searching and piece.name == piece.file.name:
                 strays.append(piece.name)
         self.findings.warn_of(
-            "What is not an export was skipped: {}", dict.fromkeys(strays), "Move it if it is only a note or a picture."
+            "What is not an export was skipped: {}",
+            dict.fromkeys(strays),
+            "Move it if it is only a note or a picture.",
+            stake=SLIGHT,
         )
 
     def _take(self, piece: Piece, store: Store | None) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
-from telemfate.errors import Case, Findings
+from telemfate.errors import SLIGHT, Case, Findings
 from telemfate.readers.codes import code_space, codes_in, id_number, is_full_code, transmitter_key, ungrouped
 from telemfate.readers.sheet import plain
 from telemfate.study.census import Census, serial_key
@@ -137,6 +137,7 @@ def _add_twins(
         "Codes that differ only in their band or frequency were taken as one tag: {}",
         cases,
         "To confirm that, write each tag's codes in full, joined with a bar (|).",
+        stake=SLIGHT,
     )
 
 
@@ -187,6 +188,7 @@ def _add_by_serial(
         "Codes that are not listed share a serial number with a fish's tag, and were used as that fish's: {}",
         added,
         "Add them to its transmitter with a bar (|), or give one as predation_transmitter if it is that.",
+        stake=SLIGHT,
     )
     findings.warn_of(
         "Codes that are not listed share a serial number with a fish's tag, but begin only once its own has stopped, "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from telemfate.errors import CASES, Case, Findings, row_cases, suggest
+from telemfate.errors import CASES, SLIGHT, Case, Findings, row_cases, suggest
 from telemfate.readers.codes import receiver_key
 from telemfate.study.checks.deployment_dates import without_stray_rows
 from telemfate.study.schema import DEPLOYMENTS
@@ -233,6 +233,7 @@ def locate_stations(
         "Stations {} are on land, by the area file",
         stations.station[on_land].unique(),
         "Check their coordinates, or extend the polygon.",
+        stake=SLIGHT,
     )
     return stations, groups.ngroup().to_numpy(np.int32)
 

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from telemfate.errors import Findings
+from telemfate.errors import SLIGHT, Findings
 from telemfate.study.periods import to_days
 
 HANDLING_DAYS = 7
@@ -50,7 +50,8 @@ def daily_temperature(
         air[logger.index] = in_air(to_days(logger.time), logger.temperature_c.to_numpy())
         if count := air[logger.index].sum():
             findings.warn(
-                f"{file}: {count:,} readings look like air and were set aside. Trim the file if they are not."
+                f"{file}: {count:,} readings look like air and were set aside. Trim the file if they are not.",
+                stake=SLIGHT,
             )
     set_aside += Counter({"taken in air": int(air.sum())})
     rows = rows[~air]

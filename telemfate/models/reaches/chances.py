@@ -17,11 +17,10 @@ from scipy.special import logit
 
 from telemfate.errors import InputError, Problem
 from telemfate.models.engine import _density as d
-from telemfate.models.engine.structure import HALF_CENTRED_EVENTS, Coefficients, Structure
+from telemfate.models.engine.structure import Coefficients, Structure
 from telemfate.models.formulas import Formula, design_matrix
 
-REACH_SPREAD_PRIOR = (0.0, 0.5)
-"""Normal prior of the log scale on which reaches differ in their log odds: the odds differ by about threefold."""
+NEARLY_FLAT = 1e-3
 SLOPE_SD = 1.0
 """Of the log odds, for each of a formula's terms once they are uncorrelated and have a standard deviation of one."""
 REDUNDANT = 1e-9
@@ -74,20 +73,14 @@ class Chances(Structure):
         """One value: the sum over the cohorts."""
         return self.sum_of_products((int(place), self.one) for place in places if place != self.zero)
 
-    def alike(self, group: np.ndarray, lost: np.ndarray, entered: np.ndarray) -> np.ndarray:
-        """A survival for each of some reaches, whose log odds are Student-t about the mean of their ``group``.
+    def sparing(self, deaths: np.ndarray, lost: np.ndarray, entered: np.ndarray) -> np.ndarray:
+        """A survival for each of some reaches, whose prior is worth so many ``deaths``, each well under one.
 
-        Uniform priors would add a death to every reach, which over twenty reaches can halve a small group's survival.
-        Crude counts only set where sampling starts and how it is parameterised.
+        The caller adds one survivor to each, which makes the priors beta. Crude counts only set where sampling starts.
         """
-        self.hierarchical = True
-        means = self._parameters(_log_odds(np.bincount(group, lost), np.bincount(group, entered)), d.LOGISTIC)
-        log_spread = self._parameters(REACH_SPREAD_PRIOR[0], d.NORMAL, *REACH_SPREAD_PRIOR)[0]
-        events = lost * (1 - lost / np.maximum(entered, 1))
-        centring = events / (events + HALF_CENTRED_EVENTS)
-        effects = self._parameters(centring * _log_odds(lost, entered), d.EFFECT, means[group], log_spread, centring)
-        matrix = scipy.sparse.hstack([np.eye(len(means))[group], scipy.sparse.eye_array(len(group))])
-        return self._values(d.SHARE, np.append(means, effects), matrix)
+        self.hierarchical = True  # so that the sampler takes short steps
+        log_odds_of_dying = self._parameters(-_log_odds(lost, entered), d.LOG_GAMMA, deaths, NEARLY_FLAT)
+        return self._values(d.SHARE, log_odds_of_dying, -scipy.sparse.eye_array(len(deaths)))
 
     def by_formula(self, name: str, formula: Formula, guess: float) -> np.ndarray:
         """A chance for each row of the formula, on the logit scale."""

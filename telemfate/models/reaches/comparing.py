@@ -19,7 +19,15 @@ from telemfate.progress import stage
 from telemfate.study.migration_settings import FORMULAS, Migration
 from telemfate.study.settings import Model, validated
 
-AVERAGED = ("efficiency", "route_share", "survival", "cumulative_survival", "survival_per_km", "survival_to_rejoin")
+AVERAGED = (
+    "efficiency",
+    "route_share",
+    "survival",
+    "cumulative_survival",
+    "survival_from_top",
+    "survival_per_km",
+    "survival_to_rejoin",
+)
 NOTE_WEIGHT = 0.05
 """An average carries the note of any model with this much weight."""
 

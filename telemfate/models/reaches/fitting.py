@@ -13,7 +13,7 @@ from telemfate.models.engine.estimates import Fit, Quantities, Solution, informa
 from telemfate.models.engine.structure import Posterior
 from telemfate.models.reaches import checks, table
 from telemfate.models.reaches.intervals import Ratio, RatioOptimum, binomial_interval, ratio_draws
-from telemfate.models.reaches.model import ReachModel
+from telemfate.models.reaches.model import MOST_PRIOR_DEATHS, ReachModel
 from telemfate.models.reaches.passages import Passages
 from telemfate.models.reaches.quantities import Flows, Quantity
 from telemfate.study.migration.course import EVERYONE
@@ -23,6 +23,7 @@ from telemfate.study.settings import Model
 
 MOST_WATCHED = 200
 """So many of the model's chances are enough to judge whether the chains have mixed."""
+FROM_FURTHER_UP = ("cumulative_survival", "survival_from_top")
 NO_CHANCE = 1e-7
 MEDIAN_AND_LIMITS = (0.5, 0.025, 0.975)
 
@@ -134,8 +135,29 @@ def _solve(
         numbers = np.array([optimum.interval(ratio, model.c_hat) for ratio in ratios])
     found: dict[Any, np.ndarray] = dict(zip(ratios, numbers.round(9).clip(0, 1)))
     numbers = np.array([found.get(one.ratio, np.full(3, np.nan)) for one in quantities]).reshape(-1, 3)
+    if model.method == "bayes":
+        _open_lower_limits(quantities, numbers, dict(zip(ratios, values.T)), reach_model)
     _carry_limits_on(quantities, numbers, reach_model.route)
     return Estimates(quantities, numbers, solution, draws, reach_model)
+
+
+def _open_lower_limits(
+    quantities: list[Quantity], numbers: np.ndarray, draws: dict[Any, np.ndarray], reach_model: ReachModel
+) -> None:
+    """The route's prior leaves one reach so little of a death that its limit would claim too much where none was seen.
+
+    So each survival's lower limit is from the draws weighted to give its own stretch half a death, if it has less.
+    """
+    route = reach_model.route
+    for row, one in enumerate(quantities):
+        if one.ratio and "survival" in one.parameter:
+            above = [line for line in route.lines if line != one.line and route.ways[line, one.line]]
+            reaches = 1 + len(above) * (one.parameter in FROM_FURTHER_UP)
+            survival, lacking = np.sort(draws[one.ratio]), MOST_PRIOR_DEATHS - reaches * reach_model.prior_deaths
+            if lacking > 0:
+                weight = np.maximum(1 - survival, 0) ** lacking
+                lower = survival[np.searchsorted(weight.cumsum(), MEDIAN_AND_LIMITS[1] * weight.sum())]
+                numbers[row, 1] = min(numbers[row, 1], lower)
 
 
 def _carry_limits_on(quantities: list[Quantity], numbers: np.ndarray, route: Route) -> None:

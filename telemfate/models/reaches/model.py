@@ -27,6 +27,8 @@ from telemfate.study.migration_settings import Migration
 
 Link = tuple[int, int]
 BY_LINE = "~ line"
+MOST_PRIOR_DEATHS = 0.5
+"""Jeffreys's."""
 
 
 class ReachModel:
@@ -48,6 +50,9 @@ class ReachModel:
             self.witnesses = Witnesses.of(passages, self.cohorts, pooled=not in_efficiency & set(self.covariates))
         else:
             self.witnesses = Witnesses.needless(passages, self.cohorts)
+        self._counts: list[tuple[np.ndarray, np.ndarray]] = []
+        self.prior_deaths = MOST_PRIOR_DEATHS
+        """In each reach. A group's reaches share one, so that the route as a whole gets what a uniform prior gives."""
         self.survival = self._survivals(migration.survival)
         self.rows = self._efficiencies(migration.efficiency)
         missed = {row: self.chances.opposite(hears.ravel()) for row, hears in self.rows.items()}
@@ -62,7 +67,6 @@ class ReachModel:
             for link in self.route.links
         }
         self._between: dict[Link, np.ndarray] = {}
-        self._counts: list[tuple[np.ndarray, np.ndarray]] = []
         self.likelihood = self._likelihood()
 
     def _cells(self, cohort: np.ndarray, line: Any) -> pd.DataFrame:
@@ -99,7 +103,9 @@ class ReachModel:
             own[is_free] = chances.shares(1 - (lost / np.maximum(entered, 1))[is_free])
         if not is_free.all():
             group = pd.factorize(self._group[cohort[first]][~is_free])[0]
-            own[~is_free] = chances.alike(group, lost[~is_free], entered[~is_free])
+            deaths = np.minimum(1 / np.bincount(group), MOST_PRIOR_DEATHS)[group]
+            own[~is_free], self.prior_deaths = chances.sparing(deaths, lost[~is_free], entered[~is_free]), deaths.min()
+            self._counts.append((own[~is_free], np.ones(len(group))))
         places[cohort, place] = own[cell]
         return places
 

@@ -55,7 +55,7 @@ class Flows:
             own = np.flatnonzero(fish[model.cohorts.first_fish] & model.meets[:, line])
             if len(own):
                 yield self._efficiency(group, line, own)
-                survivals = [*self._reach(group, line, own, began), self._cumulative(group, line, own)]
+                survivals = [*self._reach(group, line, own, began), *self._cumulative(group, line, own)]
                 yield from survivals if began[line] else map(self._with_no_fish, survivals)
 
     def _with_no_fish(self, quantity: Quantity) -> Quantity:
@@ -109,12 +109,19 @@ class Flows:
             onward = self._mean(model.survival[own, line], self.alive[own, line])
             yield Quantity(group, line, "survival_to_rejoin", onward, self._doubt(rejoins[0], own, route.follows[line]))
 
-    def _cumulative(self, group: str, line: int, own: np.ndarray) -> Quantity:
-        """On a parallel route, it is that of the fish that take the route."""
+    def _cumulative(self, group: str, line: int, own: np.ndarray) -> Iterator[Quantity]:
+        """On a parallel route, it is that of the fish that take the route.
+
+        Where fish joined at several places, it is also given for those that set out furthest up.
+        """
         ratio = self._ratio(self.alive[own, line], self.bound[own, line])
         notes = [self._doubt(line, own, self.route.beside(line))]
         notes += ["from each fish's own release"] * (len(set(self.model.start[own])) > 1)
-        return Quantity(group, line, "cumulative_survival", ratio, "; ".join(filter(None, notes)))
+        yield Quantity(group, line, "cumulative_survival", ratio, "; ".join(filter(None, notes)))
+        lines_met = self.model.meets[own, : line + 1].sum(axis=1)
+        if len(first := own[lines_met == lines_met.max()]) < len(own) and len(set(self.model.start[first])) == 1:
+            ratio = self._ratio(self.alive[first, line], self.bound[first, line])
+            yield Quantity(group, line, "survival_from_top", ratio, self._doubt(line, first, self.route.beside(line)))
 
     def _doubt(self, line: int, own: np.ndarray, rivals: np.ndarray) -> str:
         """Fish that a line of unknown efficiency missed count as lost, which also touches the routes beside it."""

@@ -18,12 +18,13 @@ KEYS = ["group", "line", "parameter"]
 NUMBERS = ["estimate", "lower", "upper"]
 UNFILTERED = ["unfiltered", "unfiltered_lower", "unfiltered_upper"]
 COUNTS = ["detected_and_later", "missed_but_later"]
-COLUMNS = [*KEYS, *NUMBERS, "detected", "note", *UNFILTERED, "left_out", "tags_working", "km", *COUNTS]
+COLUMNS = [*KEYS, *NUMBERS, "detected", "note", *UNFILTERED, "left_out", "tags_working", "km", *COUNTS, "fish"]
 PARAMETERS = (
     "efficiency",
     "route_share",
     "survival",
     "cumulative_survival",
+    "survival_from_top",
     "survival_per_km",
     "survival_to_rejoin",
     "travel_days",
@@ -71,6 +72,7 @@ def _counts(model: ReachModel) -> pd.DataFrame:
             if (own := fish & passages.meets[:, line]).any():
                 later = [(own & passed & is_heard).sum(), (own & passed & ~is_heard).sum()]
                 counts = {
+                    "fish": int(own.sum()),
                     "detected": int(is_heard[own].sum()),
                     "left_out": round(is_heard[own].sum() - passages.kept[own, line].sum(), 2),
                     "tags_working": model.tags_working[own, line].mean(),

@@ -5,15 +5,23 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from telemfate.errors import ConfoundedWarning, FewAtRiskWarning, Findings, MostlyPriorWarning, listing
+from telemfate.errors import WHOLE, ConfoundedWarning, FewAtRiskWarning, Findings, MostlyPriorWarning, listing
 from telemfate.models.engine.estimates import FEW_FISH, Solution
 from telemfate.models.engine.months import WHOLE_YEAR, months_text
 from telemfate.models.telemetry.model import Telemetry
 
 NAMES = {"F": "harvest or loss", "M": "natural death", "E": "emigration"}
+FREE_RATES = (
+    "A free rate in each period adds a little of its prior every time. "
+    'Use "hierarchical" or "constant", or longer periods.'
+)
 FEW_PERIODS = 4
 UNLIKE_SDS = 2
 """Poisson standard deviations. The rates and the fates rest on the same fish, so they should differ by far less."""
+USUALLY_THIN = 0.15
+"""Of the periods. Nearly every study begins or ends with a few that are thin, and the tables mark those."""
+NONE_SEEN = 0.1
+"""The stake of a rate with no events, which is near zero whatever its prior."""
 UNBOUNDED = 20
 """A rate per period that no fish would survive."""
 
@@ -39,12 +47,13 @@ def _few_fish(periods: pd.DataFrame, findings: Findings) -> None:
             FewAtRiskWarning,
         )
     thin = periods[(periods.at_risk < FEW_FISH) & (periods.at_risk > 0)]
-    if len(thin):
+    if (thin_share := len(thin) / max(len(followed), 1)) > USUALLY_THIN:
         findings.warn(
             f"Fewer than {FEW_FISH} fish were at risk in {len(thin)} of {len(periods)} periods "
             f"({listing(thin.period.astype(int))}). "
             "Their rates are marked thin. Lean on the totals, use longer periods, or end the study sooner.",
             FewAtRiskWarning,
+            stake=thin_share / 2,
         )
 
 
@@ -62,18 +71,19 @@ def _mostly_prior(telemetry: Telemetry, solution: Solution, findings: Findings) 
         shown = (model.known_reporting or 1) if name == "F" != unseen else 1
         seen = telemetry.events_of(name).sum() / shown
         implied = _implied_events(telemetry, solution, name)
+        advice = FREE_RATES if getattr(model, name) == "period" else "Quote its upper limit, and not its estimate."
         if model.method == "bayes" and implied > 2 * seen + 2:
             findings.warn(
-                f"{name} is mostly prior: it implies {implied:.0f} events where about {seen:.0f} were seen. A "
-                "free rate in each period "
-                'adds a little of its prior every time. Use "hierarchical" or "constant", or longer periods.',
+                f"{name} is mostly prior: it implies {implied:.0f} events where about {seen:.0f} were seen. {advice}",
                 MostlyPriorWarning,
+                stake=implied / (seen + 1) - 1,
             )
         elif model.method == "bayes" and seen < 0.5:
             findings.warn(
                 f"No {NAMES[name]} was seen, so the estimate of {name} is mostly prior and its interval is "
                 f"narrow. Quote this limit instead: {3 / shown / exposure.sum():.2g} a period, three events' worth.",
                 MostlyPriorWarning,
+                stake=NONE_SEEN,
             )
 
 
@@ -101,13 +111,15 @@ def _confounded(telemetry: Telemetry, table: pd.DataFrame, periods: int, finding
             ConfoundedWarning,
         )
     rates = table[(table.table == "rates") & table.parameter.isin(list("FME"))]
+    steadier = 'make the rates "constant", ' * any(getattr(model, name) != "constant" for name in set(rates.parameter))
     if model.method == "ml" and (rates.upper > UNBOUNDED).any():
         findings.warn(
             "The data set no upper limit to the rates of period "
             f"{listing(rates.period[rates.upper > UNBOUNDED].unique())}, "
             "as when every fish left may have been lost in it. Totals that include it cannot be trusted. End the study "
-            'sooner, make the rates "constant", or use method = "bayes".',
+            f'sooner, {steadier}or use method = "bayes".',
             ConfoundedWarning,
+            stake=WHOLE,
         )
     by_period = [name for name in (unseen, "p") if getattr(model, name) == "period" and name in telemetry.rates]
     if len(by_period) == 2 and leans_on_p:

@@ -105,7 +105,7 @@ function describe() {
   const told = {
     evidence: call.evidence,
     otherwise: otherwise ? `Otherwise: ${fates[call.runner_up].name.toLowerCase()}, ${percent(call.runner_up_probability)}. ${repeats ? "" : call.runner_up_evidence}` : "",
-    eaten: isEaten ? `Chance that it was eaten, in probation or after: ${percent(call.probability_eaten)}.` : "",
+    eaten: isEaten ? `Chance that it was eaten, soon after release or later: ${percent(call.probability_eaten)}.` : "",
     published: call.published_fate === call.fate ? "" : `By the published rules: ${fates[call.published_fate].name.toLowerCase()}.`,
     readers: others.map(inWords).join(" "),
   };

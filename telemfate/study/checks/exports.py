@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from telemfate.errors import Case, Findings
+from telemfate.errors import SLIGHT, Case, Findings
 from telemfate.readers import times
 from telemfate.readers.sheet import plain
 from telemfate.study.shelf import Shelf
@@ -81,4 +81,5 @@ def check_seconds(shelf: Shelf, store: Store, findings: Findings) -> None:
         "speeds are less sure",
         cut,
         "Export the download again if you can. For rows that you binned yourself, add a count column.",
+        stake=SLIGHT,
     )
