@@ -46,14 +46,6 @@ class Panel(NamedTuple):
     figure: style.Figure
 
 
-def figure_of(value: float) -> str:
-    """To three significant figures."""
-    if not np.isfinite(value):
-        return "–"
-    rounded = float(f"{value:.3g}")
-    return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:#.3g}" if rounded else "0"
-
-
 def _of(table: pd.DataFrame, quantity: str) -> pd.DataFrame:
     return table[table.quantity == quantity]
 
@@ -113,7 +105,7 @@ def write_assessment(result: Assessment, title: str, path: Path) -> None:
     rendering.write_page(
         "assessment.html",
         path,
-        filters={"figure": figure_of, "chance": chance},
+        filters={"chance": chance},
         title=title,
         result=result,
         years=years,

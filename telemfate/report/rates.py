@@ -123,9 +123,11 @@ def survival(results: Results) -> Figure | None:
     if not len(results.survival):
         return None
     zone, curves, steps = results.study.settings.zone, [], {"shape": "hv", "width": 2}
+    by_date = results.study.settings.model.survival_clock == "calendar"
     colours = [style.BLACK, style.ORANGE, style.SKY, style.GREEN, style.PINK, style.BLUE, style.RED]
     for number, (name, rows) in enumerate(results.survival.groupby("group", sort=False)):
-        time, colour = style.clock(to_days(rows.time), zone), colours[number % len(colours)]
+        time = style.clock(to_days(rows.time), zone) if by_date else rows.time.to_numpy(float)
+        colour = colours[number % len(colours)]
         if name == "all":
             curves.append(band(time.repeat(2)[1:], rows.lower.repeat(2)[:-1], rows.upper.repeat(2)[:-1], colour))
             causes = [
@@ -137,8 +139,8 @@ def survival(results: Results) -> Figure | None:
                     name=style.FATES[cause][0],
                     showlegend=True,
                 )
-                for cause in CAUSES
-                if rows[cause].iloc[-1] > 0
+                for cause in (*CAUSES, "surgery_death")
+                if cause in rows and rows[cause].iloc[-1] > 0
             ]
         curves.append(
             points(
@@ -152,9 +154,10 @@ def survival(results: Results) -> Figure | None:
         )
     panels = [
         (1.0, axis("Survival", range=[0, 1.03], tickformat=".0%"), curves),
-        (1.0, axis("Cumulative incidence", rangemode="tozero", tickformat=".0%"), causes),
+        (1.0, axis("Cumulative incidence", rangemode="tozero", tickformat=".1~%"), causes),
     ]
-    return style.stacked(panels[: 1 + bool(causes)], 180)
+    clock = {} if by_date else {"type": "linear", "title": axis("Days since release")["title"]}
+    return style.stacked(panels[: 1 + bool(causes)], 180, xaxis=clock)
 
 
 def against_temperature(results: Results) -> Figure | None:

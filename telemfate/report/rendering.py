@@ -73,6 +73,7 @@ def write_page(
     environment.filters |= {
         "rate": words.rate,
         "with_interval": words.with_interval,
+        "digits": words.figure_of,
         "commas": "{:,}".format,
         "embedded": _embedded,
         **(filters or {}),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,6 +43,14 @@ def rate(value: float) -> str:
         if value >= 0.00095 or not value
         else "<0.001"
     )
+
+
+def figure_of(value: float) -> str:
+    """To three significant figures."""
+    if not math.isfinite(value):
+        return "–"
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:#.3g}" if rounded else "0"
 
 
 def with_interval(row: Any) -> str:

@@ -169,7 +169,7 @@ class Model(Section):
     survival_by: str | None = None
     """A fish covariate by which to split survival.csv, with a log-rank test."""
     survival_clock: Literal["calendar", "release"] = "calendar"
-    """Whether survival.csv runs on dates, or on days since each fish's release."""
+    """Whether survival.csv runs on dates, or on days since each fish's release. With post_release, the second."""
     c_hat: Annotated[Number, Field(ge=1, le=100)] = 1
     """Overdispersion under "ml": variances are multiplied by it. `telemfate compare` estimates it."""
     draws: Annotated[int, Field(ge=10, le=1_000_000)] = 1000
@@ -200,6 +200,12 @@ class Model(Section):
     """Tag returns: older fish share this age's selectivity. Unset: the oldest age at release, plus one."""
     regulation_changes: list[int] = []
     """Tag returns: the periods from which selectivity is estimated afresh."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_releases(cls, given: Any) -> Any:
+        """On the calendar, each day's newly released fish would pull the curve down again."""
+        return {"survival_clock": "release"} | given if isinstance(given, dict) and given.get("post_release") else given
 
     @property
     def known_reporting(self) -> float | None:

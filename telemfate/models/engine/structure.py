@@ -13,7 +13,7 @@ import scipy.sparse
 
 from telemfate.errors import InputError, Problem
 from telemfate.models.engine import _density as d
-from telemfate.models.engine import seasons
+from telemfate.models.engine import seasons, standardising
 from telemfate.models.engine.likelihood import Likelihood
 from telemfate.models.formulas import design_matrix
 
@@ -143,7 +143,7 @@ class Structure:
         scaled = _logit if logistic else np.log
         keys = np.column_stack([formula.matrix, period]) if formula.hierarchical else formula.matrix
         _, first, index = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        to_own_units = _standardiser(name, formula.matrix, formula.names, trials)
+        to_own_units = standardising.to_own_units(name, formula.matrix, formula.names, events, trials)
         vague = self.priors == "ellis_temperature"
         base = (d.NORMAL, 0, 100) if vague else (d.LOGISTIC,) if logistic else (d.LOG_GAMMA, *NEUTRAL)
         columns = self._parameters(scaled(np.clip(overall, 1e-5, 0.98)), *base)
@@ -186,23 +186,6 @@ class Structure:
 
 def _logit(share: Any) -> Any:
     return np.log(share / (1 - share))
-
-
-def _standardiser(name: str, matrix: np.ndarray, names: list[str], trials: np.ndarray) -> np.ndarray:
-    """Turns uncorrelated, unit-variance coefficients into those of the formula, so that priors and steps suit any
-    units.
-    """
-    weight = (trials > 0) + 1e-9
-    triangle = np.linalg.qr(matrix * np.sqrt(weight / weight.sum())[:, None], mode="r")
-    size = np.zeros(len(names))
-    size[: len(triangle)] = abs(np.diagonal(triangle))
-    if (redundant := size <= 1e-10 * (1 + abs(matrix).max(axis=0))).any():
-        message = f"model.{name}: {names[redundant.argmax()]} does not vary, or repeats what other terms say"
-        raise InputError(Problem(message, "Take it out of the formula."))
-    triangle *= np.sign(np.diagonal(triangle))[:, None]
-    unseen = np.flatnonzero(size < 1e-3 * matrix.std(axis=0))  # such as a month in which no fish was at risk
-    triangle[unseen, unseen] = matrix.std(axis=0)[unseen]
-    return np.linalg.inv(triangle)
 
 
 def _runs(keys: np.ndarray) -> np.ndarray:

@@ -8,6 +8,8 @@ from telemfate.stock.assessment.results import Assessment
 from telemfate.stock.recruits import spr_name
 
 SURE = 0.99
+LIKELY, VERY_LIKELY = 0.66, 0.95
+"""The chances at which the verdict says "probably", and then drops the word (the first is the IPCC's "likely")."""
 
 
 def chance(probability: float) -> str:
@@ -15,7 +17,7 @@ def chance(probability: float) -> str:
 
 
 def verdict(result: Assessment) -> list[str]:
-    """For F, for spawning biomass, and then for the fit with constant M if there is one."""
+    """The answer, what the target is, and the figures: for F, spawning biomass, and any fit with constant M."""
     point = spr_name(result.settings.target_spr)
     rows, plain = _at(result.status, point), _at(result.constant_m_status, point)
     if not result.statistics["converged"]:
@@ -28,6 +30,9 @@ def verdict(result: Assessment) -> list[str]:
     span = f"{recent[0]} to {recent[-1]}" if len(recent) > 1 else f"{recent[0]}"
     fishing, biomass = rows.loc["F_ratio"], rows.loc["spawning_biomass_ratio"]
     sentences = [
+        answer(fishing.probability),
+        f"The target, {point}, is the F that leaves each recruit {result.settings.target_spr:.0%} of the spawning that "
+        f"it would do with no fishing. Here that is {rows.estimate['F']:.2f} a year.",
         f"F in {span} was {fishing.estimate:.2f} times {point} ({fishing.lower:.2f} to {fishing.upper:.2f}). "
         f"The chance that it was higher is {chance(fishing.probability)}.",
         f"Spawning biomass in {recent[-1]} was {biomass.estimate:.2f} times that at {point} ({biomass.lower:.2f} to "
@@ -37,6 +42,14 @@ def verdict(result: Assessment) -> list[str]:
         ratios = plain.estimate[["F_ratio", "spawning_biomass_ratio"]]
         sentences.append("With constant M, those ratios are {:.2f} and {:.2f}.".format(*ratios))
     return sentences
+
+
+def answer(over: float) -> str:
+    """From the chance that F is over the target."""
+    side, surety = ("over", over) if over > 1 - over else ("under", 1 - over)
+    if surety < LIKELY:
+        return "The data cannot tell whether fishing is over the target."
+    return f"Fishing is {'' if surety >= VERY_LIKELY else 'probably '}{side} the target."
 
 
 def _at(status: pd.DataFrame, point: str) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from telemfate.models.assessment.fitting import draw, find_mode
 from telemfate.stock.assessment import doubts, summaries
 from telemfate.stock.assessment.outcomes import Outcomes
 from telemfate.stock.assessment.spread import AboutMode, Draws
+from telemfate.stock.assessment.verdict import answer
 
 QUANTITIES = ["F", "recruits", "abundance", "spawning_biomass", "spr"]
 HOSTILE = "=</script><b>nets"
@@ -147,3 +148,11 @@ def test_jensens_seatrout(shared):
     own, hers = result.summary().F, pd.read_csv(folder / "published.csv").F
     assert own.mean() == approx(hers.mean(), rel=0.1) and own.corr(hers) >= 0.85
     assert any("catch of commercial only loosely" in str(warning) for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("over", "words"),
+    [(0.99, "is over"), (0.8, "is probably over"), (0.5, "cannot tell"), (0.2, "probably under"), (0.01, "is under")],
+)
+def test_the_verdict_is_as_plain_as_its_chance_allows(over, words):
+    assert words in answer(over)
