@@ -2,18 +2,34 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.ccallback import CFunc
 
-from telemfate.kernel_cache import keep_on_disk
 from telemfate.threads import in_threads, thread_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def keep_on_disk(compiled: Any, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """If no folder can be written to, or numba's private names have changed, it is compiled at every start."""
+    with contextlib.suppress(Exception):
+        from telemfate import kernel_files
+
+        kernel_files.keep_on_disk(compiled, function, options)
+
+
+def _if_known(**options: Any) -> dict[str, Any]:
+    """Those of these undocumented options that numba still has. They only save time."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
 def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
@@ -30,7 +46,12 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile now, with the same cache, a function that kernels call by its ``address``."""
     options = {"error_model": "numpy"}
-    compiled = CFunc(function, (signature.args, signature.return_type), locals={}, options=options)
+    try:
+        from numba.core.ccallback import CFunc
+
+        compiled = CFunc(function, (signature.args, signature.return_type), locals={}, options=options)
+    except (ImportError, TypeError):
+        return numba.cfunc(signature, **options)(function)
     keep_on_disk(compiled, function, options)
     compiled.compile()
     return compiled
@@ -43,12 +64,12 @@ def kernel(function: Function) -> Function:
 
 def lean(function: Function) -> Function:
     """A kernel for the innermost loops of the models. It may allocate nothing, and so counts no references."""
-    return cast(Function, cached(numba.njit, function, nogil=True, _nrt=False))
+    return cast(Function, cached(numba.njit, function, nogil=True, **_if_known(_nrt=False)))
 
 
 def arithmetic(function: Function) -> Function:
     """A helper of lean kernels, compiled into its callers."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = _if_known(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 

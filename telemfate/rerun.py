@@ -115,10 +115,12 @@ def _remember(key: str, study: Study, movement: Movement, weighed: Weighed) -> N
 def _recall(
     key: str, folder: Path, wanted: Settings, digests: dict[str, str], changes: Mapping[str, Any] | None
 ) -> Remembered | None:
-    stored = entries.read_entry(key)
-    if stored is None:
+    try:
+        earlier = pickle.loads(entries.read_entry(key) or b"")
+    except Exception:  # absent, or not loadable, in which case unpickling can raise anything
         return None
-    earlier: Remembered = pickle.loads(stored)
+    if not isinstance(earlier, Remembered):
+        return None
     study, had = earlier.study, earlier.study.settings
     if study.tag_returns is not None and had.model != wanted.model:  # they are counted by the model's periods
         return None

@@ -139,3 +139,15 @@ def test_our_own_fingerprints_are_alike_in_every_process_and_follow_the_density(
     )
     likelihood, sampler, later_likelihood, later_sampler = first.split()
     assert first == second and likelihood == later_likelihood and sampler != later_sampler
+
+
+@pytest.mark.parametrize("name", ["_guard_against_spurious_io_errors", "__init__"])
+def test_kernels_run_uncached_if_numba_drops_a_private_name(start, monkeypatch, name):
+    monkeypatch.delattr(numba.core.caching.Cache, name)
+    assert [answer(start()), answer(start())] == [(1111, False)] * 2
+
+
+def test_kernels_are_not_loaded_from_a_folder_that_anyone_can_write_to(start, tmp_path):
+    assert [answer(start()), answer(start())] == [(1111, False), (1111, True)]
+    next((tmp_path / "cache").iterdir()).chmod(0o777)
+    assert answer(start()) == (1111, False)

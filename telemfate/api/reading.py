@@ -62,7 +62,7 @@ def read(
             if kind
             else Problem("there is nothing to read", "Name a file.")
         )
-    rows = _stacked(found)
+    rows = _without_sensor_twins(_stacked(found))
     emit(findings.warnings)
     trailing = ["kind", "file", "row"][rows.kind.nunique() < 2 :]
     return rows[
@@ -72,6 +72,16 @@ def read(
             *trailing,
         ]
     ]
+
+
+def _without_sensor_twins(rows: pd.DataFrame) -> pd.DataFrame:
+    """A split Fathom export has a sensor's detections twice, the second time calibrated. They are one record each."""
+    files = [Path(name) for name in rows.file.unique()]
+    keep = pd.Series(True, rows.index)
+    for sensed in (path for path in files if path.stem == "DET_SENS" and path.with_stem("DET") in files):
+        first, again = (rows[rows.file == str(path)] for path in (sensed.with_stem("DET"), sensed))
+        keep[first.index] = ~pd.MultiIndex.from_frame(first[LEADING]).isin(pd.MultiIndex.from_frame(again[LEADING]))
+    return rows if keep.all() else rows[keep].reset_index(drop=True)
 
 
 def _files_in(folder: Path) -> list[Path]:

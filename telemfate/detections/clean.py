@@ -11,8 +11,9 @@ from telemfate.detections import _kernels as kernels
 from telemfate.detections.neighbours import compare, sampling_steps
 from telemfate.detections.tally import Tally, Whose, count_rows
 from telemfate.readers import times
+from telemfate.readers.units import scale_of
 from telemfate.study.load import Study
-from telemfate.study.store import Rows
+from telemfate.study.store import FILLERS, Rows
 
 UNKNOWN_DELAY_S = 120.0
 """Makes the usual 30 delays 3,600 s."""
@@ -33,6 +34,8 @@ class Lookups:
     fish_of_owner: np.ndarray
     eaten_of_owner: np.ndarray
     is_beacon: np.ndarray
+    is_raw: np.ndarray
+    """For each unit, and then for none."""
     clocks: dict[int, np.ndarray]
     lag_us: np.ndarray
     distances_m: np.ndarray
@@ -58,6 +61,7 @@ class Lookups:
             fish_of_owner=study.owners.fish,
             eaten_of_owner=study.owners.eaten,
             is_beacon=np.array([code in study.logs.beacons for code in store.codes], bool),
+            is_raw=np.array([scale_of(unit) is None for unit in (*store.units, None)]),
             clocks={store.receivers[serial]: clock for serial, clock in clocks.items() if serial in store.receivers},
             lag_us=(mean_delays_s(study) * rules.false_lag_delays * times.SECOND).astype(np.int64),
             distances_m=study.distances_m,
@@ -89,6 +93,8 @@ class Detections:
     eaten: np.ndarray
     value: np.ndarray | None = None
     unit: np.ndarray | None = None
+    value2: np.ndarray | None = None
+    unit2: np.ndarray | None = None
     strays: Detections | None = None
     """The lone pings that were set aside as false."""
 
@@ -124,7 +130,7 @@ def clean(rows: Rows, lookups: Lookups) -> tuple[Detections, Tally]:
     fish = np.append(lookups.fish_of_owner, np.int32(-1))[owner]
     placed = np.where(status == kernels.USED, fish, np.int32(-1))
     by_fish, kept = bucketed(placed, np.arange(size, dtype=np.int32), len(lookups.lag_us))
-    optional = {name: rows[name][order[kept]] for name in ("count", "value", "unit") if name in rows}
+    optional = {name: rows[name][order[kept]] for name in FILLERS if name in rows}
     detections = Detections(
         offsets=by_fish,
         time=time[kept],
@@ -160,9 +166,9 @@ def _in_order(rows: Rows, lookups: Lookups) -> tuple[np.ndarray, np.ndarray, np.
     over_fish(kernels.sort_by_time, offsets, time, order)
     key = (lookups.receiver_rank << 32)[rows["receiver"]]
     key |= lookups.code_rank[rows["code"]]
-    rank = np.zeros(size, np.float32)  # of two copies, prefer the fuller bin, then the one with a sensor value
+    rank = np.zeros(size, np.float32)  # of two copies, prefer the fuller bin, then a calibrated reading, then a raw one
     if "value" in rows:
-        rank += np.nan_to_num(np.arctan(rows["value"]) / 4, nan=0.5)
+        rank += np.nan_to_num(np.arctan(rows["value"]) / 16 + lookups.is_raw[rows["unit"]] / 4, nan=0.5)
     if "count" in rows:
         rank -= rows["count"]
     over_fish(kernels.settle_ties, offsets, time, order, key, rank)

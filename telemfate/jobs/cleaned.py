@@ -39,7 +39,7 @@ def cleaned_parts(study: Study, fates: Fates | None, eaten_above: float | None) 
     until = np.full(len(study.tags), np.inf)
     if fates is not None:
         until[: study.fish_count] = _last_true_days(fates, eaten_above) * times.DAY + times.SECOND // 2
-    has_sensor = bool(store.units)
+    has_sensor = bool(store.units or store.readings)
 
     def words(names: Any, numbers: np.ndarray) -> pd.Categorical:
         return pd.Categorical(list(names)).take(numbers, allow_fill=True)
@@ -60,4 +60,6 @@ def cleaned_parts(study: Study, fates: Fates | None, eaten_above: float | None) 
         if has_sensor:
             table["sensor_value"] = np.full(len(d.time), np.nan) if d.value is None else d.value.astype(float).round(4)
             table["sensor_unit"] = words(store.units, np.full(len(d.time), -1) if d.unit is None else d.unit)
+        if d.value2 is not None and d.unit2 is not None:
+            table |= {"sensor2_value": d.value2.astype(float).round(4), "sensor2_unit": words(store.units, d.unit2)}
         yield pd.DataFrame(table)

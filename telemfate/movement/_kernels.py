@@ -80,7 +80,8 @@ def positions(
     """The mean of station positions over each bin, weighted by detections, and the speed since the bin before.
 
     ``time`` is the mean time of the bin's detections. A step is stretched by the ``detour`` that the shore forces
-    between the two bins' busiest stations, and is never taken to last less than a bin.
+    between the two bins' busiest stations, and is never taken to last less than a bin. Rows that were binned by the day
+    give no speed.
     """
     time, station, count, blur = rows
     tally, size = np.zeros(len(places), np.int64), 0
@@ -109,7 +110,8 @@ def positions(
                 if size > fish_start:
                     before = out[size - 1]
                     row.step_m = np.hypot(row.x - before.x, row.y - before.y) * detour[before.station, busiest]
-                    row.speed = row.step_m / max((row.time - before.time) * 86_400, width / SECOND, blur[start])
+                    if max(blur[start], blur[start - 1]) < DAY / SECOND:
+                        row.speed = row.step_m / max((row.time - before.time) * 86_400, width / SECOND, blur[start])
                 size += 1
     return size
 

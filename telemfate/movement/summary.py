@@ -20,7 +20,8 @@ from telemfate.errors import Findings, TelemfateWarning
 from telemfate.movement import _kernels as kernels
 from telemfate.movement import solved
 from telemfate.movement.faults import Faults, find_faults
-from telemfate.movement.sensors import Sensors, hourly_readings
+from telemfate.movement.sensors import ReadingCounts, Sensors, hourly_readings
+from telemfate.movement.unused_readings import account_for_readings
 from telemfate.progress import stage
 from telemfate.readers import times
 from telemfate.study.load import Study
@@ -99,7 +100,7 @@ def _strays(lone: Detections) -> np.ndarray:
     return strays
 
 
-def summarise_part(rows: Rows, lookups: Lookups, layout: Layout) -> tuple[Trace, Tally, np.ndarray]:
+def summarise_part(rows: Rows, lookups: Lookups, layout: Layout) -> tuple[Trace, Tally, np.ndarray, ReadingCounts]:
     detections, tally = clean(rows, lookups)
     assert detections.strays is not None
 
@@ -108,17 +109,18 @@ def summarise_part(rows: Rows, lookups: Lookups, layout: Layout) -> tuple[Trace,
 
     positions = partial(scan, kernels.positions, kernels.POSITION)
     hourly = positions(kernels.HOUR, layout.places, layout.detour)
+    readings, counts = hourly_readings(detections, layout.sensors)
     trace = Trace(
         scan(kernels.hearings, kernels.HEARING, len(layout.places)),
         hourly if layout.bin_us == kernels.HOUR else positions(layout.bin_us, layout.places, layout.detour),
         hourly,
         scan(kernels.transits, kernels.TRANSIT, lookups.distances_m, float(lookups.range_m), layout.delay_s),
         scan(kernels.visits, kernels.VISIT, layout.role, layout.gate, layout.delay_s),
-        hourly_readings(detections, layout.sensors),
+        readings,
         _strays(detections.strays),
-        hourly_readings(detections.strays, layout.sensors),
+        hourly_readings(detections.strays, layout.sensors)[0],
     )
-    return trace, tally, np.diff(detections.offsets)
+    return trace, tally, np.diff(detections.offsets), counts
 
 
 def summarise_movement(study: Study, *, scheduler: str | None = None) -> Movement:
@@ -126,15 +128,16 @@ def summarise_movement(study: Study, *, scheduler: str | None = None) -> Movemen
     gates = sorted(set(study.stations.gate) - {""})
     work = partial(summarise_part, lookups=Lookups.of(study), layout=Layout.of(study, gates))
     traces: dict[int, Trace] = {}
-    tallies, used = [], np.zeros(len(study.tags), np.int64)
+    tallies, used, readings = [], np.zeros(len(study.tags), np.int64), ReadingCounts()
     with (
         Cluster(scheduler) as cluster,
         stage("Cleaning and tracking", study.store.part_count(cluster.tasks)) as advance,
     ):
-        for part, tally, rows_per_fish in cluster.map(work, study.store.parts(cluster.tasks)):
+        for part, tally, rows_per_fish, counts in cluster.map(work, study.store.parts(cluster.tasks)):
             traces |= _by_fish(part, np.union1d(np.flatnonzero(rows_per_fish), part.strays["fish"]), len(used))
             tallies.append(tally)
             used += rows_per_fish
+            readings += counts
             advance()
     tally, findings = sum(tallies[1:], tallies[0]), Findings()
     review_losses(study, tally, findings)
@@ -147,7 +150,8 @@ def summarise_movement(study: Study, *, scheduler: str | None = None) -> Movemen
     faults = find_faults(study, [trace.hearings for trace in every], findings)
     if faults.misplaced.any():
         every = [_without_positions(trace, faults) for trace in every]
-    return Movement(every, gates, make_ledger(study, tally, int(used.sum())), findings.warnings, faults)
+    ledger = make_ledger(study, tally, int(used.sum())) | {"readings": account_for_readings(study, readings, findings)}
+    return Movement(every, gates, ledger, findings.warnings, faults)
 
 
 def _with_solved_positions(traces: list[Trace], study: Study) -> list[Trace]:

@@ -1,6 +1,7 @@
 """Parsed downloads on disk, keyed by their content, the settings that read them and the readers' own code.
 
 An entry is renamed into place whole and carries a checksum. Any trouble with the cache only means parsing again.
+Some entries are pickles, which can run code, so a folder that others can write to is neither read nor written.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ import hashlib
 import json
 import os
 import pickle
+import stat
 import sys
 import time
 import uuid
@@ -41,6 +43,20 @@ def folder() -> Path:
     return Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or usual)) / "telemfate" / "downloads"
 
 
+def _is_private(status: os.stat_result) -> bool:
+    return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def is_shared() -> bool:
+    """Whether anyone else could have put an entry there. Windows has no modes, so there it must lie in the home."""
+    if sys.platform == "win32":
+        return not folder().resolve().is_relative_to(Path.home().resolve())
+    try:
+        return not _is_private(folder().stat())
+    except OSError:
+        return False
+
+
 @cache
 def _readers_version() -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))).digest()
@@ -53,7 +69,10 @@ def key(data: bytes, options: ReadOptions) -> str:
 def read_entry(key: str) -> memoryview | None:
     path = folder() / f"{key}.parsed"
     try:
-        stored = memoryview(path.read_bytes())
+        with path.open("rb") as file:  # its own owner is checked too, since a folder can be swapped for another
+            if is_shared() or (sys.platform != "win32" and not _is_private(os.fstat(file.fileno()))):
+                return None
+            stored = memoryview(file.read())
     except OSError:
         return None
     body, checksum = stored[:-CHECKSUM_BYTES], hashlib.sha256(key.encode())
@@ -70,6 +89,9 @@ def write_entry(key: str, write: Callable[[Any], object]) -> None:
     draft, checksum = folder() / f"{uuid.uuid4().hex}.draft", hashlib.sha256(key.encode())
     try:
         folder().mkdir(parents=True, exist_ok=True, mode=ONLY_THE_USER)
+        if is_shared():
+            return
+        draft.touch(ONLY_THE_USER & ~stat.S_IXUSR)
         with draft.open("wb") as file:
 
             def take(data: Any) -> None:
@@ -90,11 +112,14 @@ def load(key: str, name: str) -> list[Export] | None:
         return None
     stream = pa.BufferReader(stored)
     exports: dict[str, Export] = {}
-    while stream.tell() < stream.size():
-        table = pa.ipc.open_stream(stream).read_all()
-        sheet, known, kind, set_aside = json.loads(table.schema.metadata[b"telemfate"])
-        export = exports.setdefault(sheet, Export(name + sheet, known, {}, Counter(set_aside)))
-        export.tables[kind] = table.to_pandas(use_threads=False)
+    try:
+        while stream.tell() < stream.size():
+            table = pa.ipc.open_stream(stream).read_all()
+            sheet, known, kind, set_aside = json.loads(table.schema.metadata[b"telemfate"])
+            export = exports.setdefault(sheet, Export(name + sheet, known, {}, Counter(set_aside)))
+            export.tables[kind] = table.to_pandas(use_threads=False)
+    except Exception:  # whatever is wrong with it, it is a miss
+        return None
     return list(exports.values())
 
 
@@ -115,12 +140,14 @@ def save(key: str, name: str, exports: list[Export]) -> None:
 
 def prune() -> None:
     """Drop entries long unused, the oldest beyond the size limit, and drafts left by runs that were killed."""
+    if is_shared():
+        return
     with contextlib.suppress(OSError):
         entries = [(path.stat(), path) for pattern in ("*.parsed", "*.draft") for path in folder().glob(pattern)]
         size = 0
-        for stat, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
-            size += stat.st_size
-            if size > MOST_BYTES or time.time() - stat.st_mtime > 86_400 * (
+        for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+            size += status.st_size
+            if size > MOST_BYTES or time.time() - status.st_mtime > 86_400 * (
                 KEEP_DAYS if path.suffix == ".parsed" else 1
             ):
                 path.unlink(missing_ok=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from telemfate.errors import Findings, InputError, Problem, listing
-from telemfate.readers import guess
+from telemfate.readers import guess, readings
 from telemfate.readers.formats import Format, positions
 from telemfate.readers.grid import Grid, grids
 from telemfate.readers.sheet import Header, Sheet, plain
@@ -60,7 +60,7 @@ def read_exports(
     matches = [match for grid in views if (match := _recognise(grid, options, formats))]
     exports = [_read(match, findings) for match in _chosen(matches, findings)]
     if not exports:
-        top = max((grid.top for grid in views), key=len, default=[])
+        top = max((grid.top + grid.sample for grid in views), key=len, default=[])
         error = UnknownTable(_explain(name, top))
         error.top = top
         raise error
@@ -142,8 +142,13 @@ def _read(match: Match, findings: Findings) -> Export:
         sheet.drop(sheet.rows == sheet.rows[-1], CUT_SHORT)
     if not known.ragged:
         sheet.refuse_overflow()
-    tables = known.read(sheet)
-    return Export(grid.name, known.name, tables if isinstance(tables, dict) else {known.kind: tables}, sheet.set_aside)
+    if known.kind not in (*LOGS, "positions"):
+        sheet.drop_totals()
+    found = known.read(sheet)
+    tables = found if isinstance(found, dict) else {known.kind: found}
+    if "detections" in tables and (specs := readings.calibrations_among(sheet, tables["detections"])) is not None:
+        tables["tag_specs"] = specs
+    return Export(grid.name, known.name, tables, sheet.set_aside)
 
 
 def _explain(name: str, top: list[list[str]]) -> Problem:
@@ -154,7 +159,9 @@ def _explain(name: str, top: list[list[str]]) -> Problem:
     columns = guess.columns_in(top, guess.header_row(top))
     guesses = guess.guess_columns(DETECTION_COLUMNS, columns)
     remedy = "Detections need the columns time, receiver and transmitter. "
-    if set(guesses) >= set(DETECTION_COLUMNS):
+    if kind := guess.other_kind(columns):
+        remedy = f"It seems to list {kind}. If so, put it beside study.toml and name it {kind}, with its own ending."
+    elif set(guesses) >= set(DETECTION_COLUMNS):
         remedy += guess.block_advice("detections", guesses)
     else:
         remedy += "Name yours under [columns] in study.toml, or move the file elsewhere."

@@ -7,7 +7,7 @@ import csv
 import datetime as dt
 import io
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -36,6 +36,8 @@ class Grid:
     cut_short: bool = False
     """The last line has no line end and is shorter than those before it."""
     hidden: bool = False
+    sample: list[list[str]] = field(default_factory=list)
+    """The first rows of a typed table, whose ``top`` is only its header."""
 
 
 def grids(name: str, data: bytes, options: ReadOptions, findings: Findings) -> list[Grid]:
@@ -227,4 +229,5 @@ def table_grid(name: str, table: pa.Table) -> Grid:
         except pa.ArrowException:  # geometry and other cells that have no text form
             return pa.repeat("", len(column))
 
-    return Grid(name, [table.column_names], lambda _: [text(column) for column in table.columns])
+    sample = [list(row) for row in zip(*(text(column[:TOP_ROWS]).to_pylist() for column in table.columns))]
+    return Grid(name, [table.column_names], lambda _: [text(column) for column in table.columns], sample=sample)

@@ -13,6 +13,9 @@ FULL_CODE = r"([ahr]\d+-\d+|[rs]\d+k?)-\d+.*"
 NUMBER = r"\d+([.,]\d+)?"
 DEGREES = r"[-+]?\d{1,3}[.,]\d+"
 NAME = rf"(?!{DATE}|{CLOCK}$|{DEGREES}$).+"
+CODED = rf"(?=.*\d){NAME}|[0-9a-f]{{4}}"
+"""A transmitter or a receiver has a digit, unless its code is in hex."""
+LATITUDE, LONGITUDE = r"[-+]?0?([0-8]?\d)[.,]\d+", r"[-+]?([0-2]?\d?\d|3[0-5]\d)[.,]\d+"
 MOST_CELLS = 0.8
 """Of a column must look right: a few slips should not hide it."""
 
@@ -32,8 +35,13 @@ class Look(NamedTuple):
 
 MOMENT = "date|time|day|stamp|when"
 LOOKS = {
-    "transmitter": Look("transmit|acoustic|code|signal|ping", NAME, r"tag|\bid\b", FULL_CODE),
-    "receiver": Look(r"receiver|rcvr|\brec\b|\brx\b|vr2|hydrophone", NAME, r"serial|\bsn\b|unit|instr", r"vr\d.*\d+"),
+    "transmitter": Look("transmit|acoustic|code|signal|ping", CODED, r"tag|\bid\b", FULL_CODE),
+    "receiver": Look(
+        r"receiver|rcvr|\brec\b|\brx\b|vr2|hydrophone",
+        CODED,
+        r"^(?!.*(tag|transmit|sensor)).*(serial|\bsn\b|unit|instr)",
+        r"vr\d.*\d+",
+    ),
     "fish_id": Look("fish|animal|individ|specimen", NAME, r"\bid\b|name|number|\bno\b|signal|code|tag"),
     "station": Look("station|site|locat|mooring", NAME, "place|name"),
     "release_time": Look("releas|let go|tagg|surgery", DATE, MOMENT, DATE),
@@ -41,8 +49,8 @@ LOOKS = {
     "end": Look(r"\bend|stop|recover|retriev|remov|\bout\b|\bto\b|until|pull|lift", DATE),
     "time": Look("detect|recap|caught|utc", DATE, MOMENT, DATE),
     "date": Look("date|day", DATE, MOMENT, DATE),
-    "latitude": Look(r"\blat", DEGREES, r"\by\b|north"),
-    "longitude": Look(r"\blon|\blng", DEGREES, r"\bx\b|east"),
+    "latitude": Look(r"\blat", LATITUDE, r"\by\b|north"),
+    "longitude": Look(r"\blon|\blng", LONGITUDE, r"\bx\b|east"),
     "outcome": Look("outcome|fate|result|dispos", "[a-z _]+", "status", "harvested|released|found.dead"),
     "fate": Look("fate|outcome|call", "[a-z _]+", "status"),
     "tag_life_days": Look("life|battery", NUMBER),
@@ -83,13 +91,23 @@ def guess_columns(wanted: Sequence[str], columns: dict[str, list[str]], *, by_na
     return ordered
 
 
+def other_kind(columns: dict[str, list[str]]) -> str | None:
+    """The sheet that a table seems to be, if it cannot be one of detections."""
+    named = guess_columns(["transmitter", "receiver", "release_time", "start", "end"], columns, by_name=True)
+    if {"transmitter", "release_time"} <= set(named) and "receiver" not in named:
+        codes = columns[named["transmitter"]]
+        return "tags" if len(set(codes)) >= MOST_CELLS * len(codes) else None
+    return "deployments" if {"receiver", "start", "end"} <= set(named) and "transmitter" not in named else None
+
+
 def _fits(pattern: str, cells: list[str]) -> bool:
     filled = [cell.strip().lower() for cell in cells if cell.strip() not in ("", "NA")]
     return bool(filled) and sum(bool(re.fullmatch(pattern, cell)) for cell in filled) >= MOST_CELLS * len(filled)
 
 
 def _score(look: Look, name: str, cells: list[str]) -> int:
-    if any(map(str.strip, cells)) and not _fits(look.values, cells):
+    is_blank = all(cell.strip() in ("", "NA") for cell in cells)
+    if not _fits(look.values, cells) and not (is_blank and (not cells or look is LOOKS["end"])):
         return 0
     words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).lower()
     said, hinted = bool(re.search(look.words, words)), bool(re.search(look.hints, words))

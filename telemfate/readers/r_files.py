@@ -5,11 +5,14 @@ from __future__ import annotations
 import bz2
 import lzma
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from telemfate.readers import limits, times
 from telemfate.readers.source import refuse, too_big
@@ -20,6 +23,7 @@ AS_TEXT = (b"A\n2\n", b"A\n3\n")
 PACKERS: dict[bytes, Any] = {b"BZh9": bz2.BZ2Decompressor, b"\xfd7zXZ\x00": lzma.LZMADecompressor}
 """Gzip, which is R's default, is taken off with every other file's."""
 OPENINGS = (*RDS, *WORKSPACE, *AS_TEXT, *PACKERS)
+CLOCK_PARTS = ("year", "mon", "mday", "hour", "min", "sec")
 REMEDY = "Save the table again with saveRDS, or with write.csv."
 
 
@@ -38,14 +42,23 @@ def r_tables(name: str, data: bytes) -> dict[str, pa.Table]:
         "POSIXct": _moments,
         "Date": _dates,
         "hms": _clocks,
+        "ITime": _clocks,
+        "POSIXlt": _wall_clocks,
+        "integer64": _long_integers,
     }
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="rdata")  # of the classes that it leaves as they are
             parsed = rdata.parser.parse_data(data, extension=".rda" if data.startswith(WORKSPACE) else ".rds")
-            tables = _tables_in(rdata.conversion.convert(parsed, constructor_dict=classes), "")
+            tables = {
+                path: rdata.conversion.convert(replace(parsed, object=frame), constructor_dict=classes)
+                for path, frame in _frames_in(parsed.object, "")
+            }
     except Exception as error:  # the parser has no error class of its own
-        raise refuse(name, f"cannot be read as an R file ({str(error)[:200] or 'it is damaged'})", REMEDY) from None
+        message = (
+            "cannot be read as an R file: it is damaged, or holds an object, such as a fitted model, that only R reads"
+        )
+        raise refuse(name, message + f" ({str(error)[:200]})" * bool(str(error)), REMEDY) from None
     if not tables:
         raise refuse(name, "holds no data frame", REMEDY)
     return tables
@@ -67,14 +80,32 @@ def _unpacked(name: str, data: bytes) -> bytes:
     return data
 
 
-def _tables_in(value: Any, path: str) -> dict[str, pa.Table]:
-    if isinstance(value, pa.Table):
-        return {path: value}
-    members = dict(enumerate(value, 1)) if isinstance(value, list) else value if isinstance(value, Mapping) else {}
-    found: dict[str, pa.Table] = {}
-    for key, member in members.items():
-        found |= _tables_in(member, f"{path}${key}".removeprefix("$"))
-    return found
+def _resolved(node: Any) -> Any:
+    return node.referenced_object if node.info.type.name == "REF" else node
+
+
+def _pairs(node: Any) -> Iterator[tuple[str, Any]]:
+    """The names and values of one of R's linked lists: a workspace, or an object's attributes."""
+    while node is not None and node.info.type.name == "LIST":
+        yield _word(_resolved(node.tag).value) if node.tag else "", _resolved(node.value[0])
+        node = node.value[1]
+
+
+def _word(node: Any) -> str:
+    return (node.value or b"").decode("utf-8", "replace")
+
+
+def _frames_in(node: Any, path: str) -> Iterator[tuple[str, Any]]:
+    """As they were parsed. Nothing else is converted, so a function or a model beside them does no harm."""
+    attributes = dict(_pairs(node.attributes))
+    classes, names = ([*map(_word, attributes[key].value)] if key in attributes else [] for key in ("class", "names"))
+    members: list[tuple[Any, Any]] = list(_pairs(node))
+    if "data.frame" in classes:
+        yield path, node
+    elif node.info.type.name == "VEC":
+        members = list(zip(names or range(1, len(node.value) + 1), node.value))
+    for key, member in members:
+        yield from _frames_in(_resolved(member), f"{path}${key}".removeprefix("$"))
 
 
 def _frame(columns: Any, _: Mapping[str, Any]) -> pa.Table:
@@ -122,3 +153,24 @@ def _dates(days: Any, _: Mapping[str, Any]) -> pa.Array:
 def _clocks(seconds: Any, _: Mapping[str, Any]) -> pa.Array:
     ticks = pa.array(np.round(_numbers(seconds) * times.SECOND) % times.DAY, from_pandas=True)
     return ticks.cast(pa.int64()).cast(pa.time64("us"))
+
+
+def _wall_clocks(parts: Any, attributes: Mapping[str, Any]) -> pa.Array:
+    """A POSIXlt: the clock's own reading, which is a moment only if its zone is named."""
+    year, month, day, hour, minute, second = (_numbers(parts[key]) for key in CLOCK_PARTS)
+    dates = pd.to_datetime(pd.DataFrame({"year": year + 1900, "month": month + 1, "day": day}), errors="coerce")
+    clock = pa.array(dates + pd.to_timedelta(hour * 3600 + minute * 60 + second, "s")).cast(pa.timestamp("us"), False)
+    zone = str(np.ravel(attributes.get("tzone", [""]))[0])
+    if not zone:
+        return clock
+    is_summer = _numbers(parts["isdst"]) > 0
+    first, second = (
+        pc.assume_timezone(clock, zone, ambiguous=one, nonexistent="latest") for one in ("earliest", "latest")
+    )
+    return pc.if_else(is_summer, first, second).cast(pa.timestamp("us", "UTC"))
+
+
+def _long_integers(values: Any, _: Mapping[str, Any]) -> pa.Array:
+    """bit64 keeps each in the eight bytes of a double, and the least stands for NA."""
+    whole = np.ascontiguousarray(np.ma.getdata(getattr(values, "values", values)), np.float64).view(np.int64)
+    return pa.array(whole, mask=whole == np.iinfo(np.int64).min)

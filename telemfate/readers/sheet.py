@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,16 +14,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from telemfate.errors import CASES, SLIGHT, Findings, InputError, Problem, listing, row_cases
-from telemfate.readers import times
+from telemfate.readers import labels, numbers, times, totals
 from telemfate.readers.date_order import DateOrder, Writer
 from telemfate.readers.grid import Grid
 from telemfate.readers.source import ReadOptions
 
 BLANKS = pa.array(["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "n/a", "NaT", "<NA>"])
-NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 DATE = r"^ ?\d\d?[-/.]\d\d?[-/.]\d\d"
 STATED_ZONE = r"(?<![a-z])(?<!BST/)(?:UTC|GMT)(?!/[BI]ST)(?: ?[+-]\d\d?(?::?\d\d)?)?"
 """In a column's name. GMT/BST is not one: it shifts with the seasons."""
+SAMPLED_ROWS = 5000
+"""Of each column, to see which decimal mark a file has."""
+MOSTLY, FEWEST_VALUES = 0.75, 6
+"""A column of a user's own holds a measurement if so many of its cells are numbers, and so many differ."""
 EARLIEST, LATEST = (np.datetime64(year, "us").astype(np.int64) for year in ("1950", "2200"))
 
 
@@ -67,7 +71,7 @@ class Sheet:
 
     def __init__(self, grid: Grid, header_row: int, options: ReadOptions, findings: Findings) -> None:
         self.name, self.options, self.findings = grid.name, options, findings
-        self.top, self.above = grid.top, grid.top[:header_row]
+        self.top, self.above = grid.top + grid.sample, grid.top[:header_row]
         self.delimiter = grid.delimiter
         self.header = Header(grid.top[header_row], options)
         self.header_row = header_row + 1
@@ -98,6 +102,16 @@ class Sheet:
             repeat &= np.asarray(pc.equal(cells, name))
         repeat &= np.asarray(pc.equal(first, self.header.names[0]))
         self.drop(np.asarray(doubtful) & (empty | repeat))
+
+    def drop_totals(self) -> None:
+        named = self.columns[: len(self.header.names)]
+        rows = totals.rows_of_totals([_tidy(column) for column in named], self._decimal_marks, self.delimiter)
+        self.findings.warn_of(
+            f"{self.name}: rows {CASES} look like totals of the others, and were left out",
+            row_cases(self.name, self.rows[rows]),
+            "Delete them, or rename any that is a real row.",
+        )
+        self.drop(rows, "a row of totals")
 
     def where(self, keep: np.ndarray) -> Sheet:
         """Some of the rows, as a sheet of their own."""
@@ -183,13 +197,13 @@ class Sheet:
             self._insist(codes < 0, names)
         return pd.Categorical.from_codes(codes, pd.Index(words, dtype=object), validate=False)
 
-    def number(self, *names: str, required: bool = False, whole: bool = False) -> np.ndarray:
+    def number(self, *names: str, required: bool = False, whole: bool = False, small: bool = False) -> np.ndarray:
         """Numbers, NaN where blank. ``whole`` marks counts and days, in which 1,200 is over a thousand."""
         if not required and not self.filled(*names):
             return np.full(len(self), np.nan)
         cells = self.cells(*names)
-        text = self._with_decimal_points(cells, names, whole)
-        sound = pc.match_substring_regex(text, NUMBER)
+        text = self._with_decimal_points(cells, names, whole, small)
+        sound = pc.match_substring_regex(text, numbers.NUMBER)
         values = np.array(pc.if_else(sound, text, None).cast(pa.float64()).fill_null(np.nan))
         blank = np.asarray(cells.is_null())
         if not (required or whole):  # a dash is no reading, but among counts it may be a spreadsheet's zero
@@ -199,24 +213,74 @@ class Sheet:
             self._insist(blank, names)
         return np.where(np.isfinite(values), values, np.nan)
 
-    def _with_decimal_points(self, cells: pa.Array, names: Sequence[str], whole: bool) -> pa.Array:
-        if not pc.any(pc.match_substring_regex(cells, r"[^-+\d.]" if not whole else r"\D")).as_py():
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        return numbers.decimal_marks(_tidy(column[:SAMPLED_ROWS]) for column in self.columns)
+
+    def _with_decimal_points(self, cells: pa.Array, names: Sequence[str], whole: bool, small: bool) -> pa.Array:
+        """``small`` numbers have no thousands."""
+        if pc.any(pc.match_substring_regex(cells, r"[^-+\d.]")).as_py():
+            cells = numbers.without_unit(cells, self.header.label(*names))
+        elif small or "." in numbers.decimal_marks([cells[:SAMPLED_ROWS]]):
             return cells
-        text = pc.replace_substring(pc.replace_substring_regex(cells, r"[\s\x{a0}\x{202f}'°]", ""), "−", "-")
-        mark = "[.,]" if whole else ","
-        grouped = pc.match_substring_regex(text, rf"^[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+$").fill_null(False)
-        if whole:
-            grouped = pc.and_not(grouped, pc.and_(pc.match_substring(text, "."), self.delimiter != ";"))
-            text = pc.if_else(grouped, pc.replace_substring_regex(text, mark, ""), text)
-        elif self.delimiter != ";" and grouped.equals(pc.match_substring(text, ",").fill_null(False)):
-            remedy = "Write it with a decimal point and no thousands separator."
-            self.complain(np.asarray(grouped), names, "could have a decimal comma or a thousands comma", remedy)
-        both = pc.match_substring_regex(text, r"^[+-]?\d{1,3}(,\d{3})+\.\d+$")
-        return pc.if_else(both, pc.replace_substring(text, ",", ""), pc.replace_substring(text, ",", "."))
+        marks = (lambda: {","} if pc.any(pc.match_substring(cells, ",")).as_py() else {"."}) if small else None
+        text, doubtful, mark = numbers.rewritten(
+            cells, marks or (lambda: self._decimal_marks), self.delimiter, whole=whole
+        )
+        if doubtful.any():
+            name = numbers.MARK_NAMES[mark]
+            remedy = "Take out the marks between thousands, or give a decimal one more digit, as in 1.2340."
+            self.complain(doubtful, names, f"could have a decimal {name} or a thousands {name}", remedy)
+        return text
+
+    def _labels(self, names: Sequence[str]) -> pd.Categorical:
+        words = self.text(*names)
+        where = f"{self.name}, column {self.header.label(*names)}"
+        spelling = labels.respellings(pd.Series(words), where, self.findings)
+        return pd.Categorical(labels.respelled(pd.Series(words), spelling)) if spelling else words
+
+    def covariate(self, *names: str) -> pd.Categorical:
+        """A column that may hold classes or a measurement. It stays text, with any numbers written plainly."""
+        cells = numbers.without_unit(self.cells(*names), self.header.label(*names))
+        cells = self._without_shared_unit(cells, names)
+        is_number = numbers.fits(cells, rf"{numbers.AS_TYPED}|\d{{1,3}}([\s\x{{a0}}\x{{202f}}'’]\d{{3}})+([.,]\d+)?")
+        if not is_number.sum() >= MOSTLY * max(len(cells) - cells.null_count, 1):
+            return self._labels(names)
+        text, doubtful, mark = numbers.rewritten(cells, lambda: self._decimal_marks, self.delimiter, whole=False)
+        if doubtful.any():  # it may never be used, so it stops nothing
+            text = pc.if_else(doubtful & (mark == ","), pc.replace_substring(cells, ",", ""), text)
+            example = cells.filter(doubtful)[0].as_py(), text.filter(doubtful)[0].as_py()
+            self.findings.warn(
+                f"{self.name}, column {self.header.label(*names)}: the {numbers.MARK_NAMES[mark]} in {example[0]} "
+                f"could be a decimal or a thousands {numbers.MARK_NAMES[mark]}. It was read as {float(example[1]):g}. "
+                "Write such numbers with a decimal point, and no mark between thousands."
+            )
+        plainly = pc.if_else(is_number & numbers.fits(text, numbers.NUMBER), text, cells)
+        return pd.Categorical(np.array(plainly.to_pylist(), object))
+
+    def _without_shared_unit(self, cells: pa.Array, names: Sequence[str]) -> pa.Array:
+        """Where every cell is a number and the same unit, and too many differ for classes."""
+        parts = pc.extract_regex(cells.drop_null(), rf"^(?P<number>{numbers.AS_TYPED})\s*(?P<unit>[\pL°%][\pL/²]*)$")
+        if parts.null_count or len(pc.unique(cells.drop_null())) < FEWEST_VALUES:
+            return cells
+        found = pc.unique(pc.struct_field(parts, "unit")).to_pylist()
+        where = f"{self.name}, column {self.header.label(*names)}"
+        if len(found) > 1:
+            self.findings.warn(
+                f"{where}: its numbers have the units {listing(found)}, so it was taken as categories. "
+                "If it is a measurement, write plain numbers in one unit."
+            )
+            return cells
+        self.findings.warn(
+            f"{where}: every cell ends in {found[0]!r}, which was taken as the unit of a measurement. "
+            "If they are categories, put the letters first.",
+            stake=SLIGHT,
+        )
+        return pc.replace_substring_regex(cells, rf"^({numbers.AS_TYPED}).*", r"\1")
 
     def position(self, latitudes: Sequence[str], longitudes: Sequence[str]) -> dict[str, np.ndarray]:
         """Decimal degrees. Receivers write 0, 0 for a position that was never set."""
-        latitude, longitude = self.number(*latitudes), self.number(*longitudes)
+        latitude, longitude = (self.number(*names, small=True) for names in (latitudes, longitudes))
         remedy = "Use decimal degrees (WGS 84), and check that latitude and longitude are not swapped."
         self.complain(abs(latitude) > 90, latitudes, "is not a latitude", remedy)
         self.complain((longitude < -180) | (longitude > 360), longitudes, "is not a longitude", remedy)

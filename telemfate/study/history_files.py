@@ -23,6 +23,9 @@ OCCASION = re.compile(
     r"\d{4}-\d\d-\d\d.*|end|(?:[a-z]|occ\w*?|week|wk|period|time|day|month|ch)?[ ._]?\d+|\w+\[, ?\d+\]", re.IGNORECASE
 )
 IDENTITY = re.compile(r"fish.?id|id|fish|tag", re.IGNORECASE)
+MOST_ROWS = 0.8
+ATLAS_TIMES = 3
+"""Its columns of times: release, activation and detection."""
 STRING = re.compile(r"[01DE]{2,}", re.IGNORECASE)
 
 
@@ -67,6 +70,7 @@ def read_histories(grid: Grid, findings: Findings) -> HistoryFile:
         has_id = (table[0].is_unique and len(table) > 5) or not table[0].str.upper().isin([*CODES, "D", "E"]).all()
         columns = [n for n in table if OCCASION.fullmatch(names[n])] if headed else list(table)[int(has_id) :]
         columns = columns if len(columns) > 1 else list(table)[1:]
+        _refuse_other_kinds(table[columns], grid.name)
         codes = _from_matrix(table[columns], [names[n] or str(n + 1) for n in columns], grid.name, findings)
     if not 2 <= codes.shape[1] <= MOST_PERIODS:
         raise refuse(grid.name, f"has {codes.shape[1]:,} occasions", f"Give from 2 to {MOST_PERIODS:,}.")
@@ -100,6 +104,21 @@ def _cells(grid: Grid) -> dict[int, list[str]]:
     return {
         number: row for number, row in enumerate(tidy, 1) if any(row) and row[0] != "END" and not row[0].startswith("#")
     }
+
+
+def _refuse_other_kinds(cells: pd.DataFrame, file: str) -> None:
+    """One message for a table that is no histories at all, in place of one for each cell."""
+    is_code = cells.apply(lambda column: column.str.upper().isin([*CODES, "D", "E"]))
+    if (~is_code).any(axis=1).mean() < MOST_ROWS or len(cells) < 2:
+        return
+    has_times = cells.apply(lambda column: column.str.contains(r"\d:\d\d").any()).sum() >= ATLAS_TIMES
+    kind = ": it looks like Program ATLAS's, with a row for each fish and line" * bool(has_times)
+    raise refuse(
+        file,
+        f"is not a table of histories{kind}. Most rows have cells such as {cells.to_numpy()[~is_code.to_numpy()][0]!r}",
+        "Give a row for each fish and a column for each occasion, with the codes 0 to 5. For survival past lines of "
+        "receivers, give a MARK .inp file, or run the detections as a study with [migration].",
+    )
 
 
 def _from_matrix(cells: pd.DataFrame, names: list[str], file: str, findings: Findings) -> np.ndarray:

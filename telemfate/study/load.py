@@ -16,6 +16,7 @@ import pandas as pd
 from telemfate.errors import SLIGHT, Case, Findings, InputError, Problem, TelemfateWarning, listing
 from telemfate.readers.codes import transmitter_key
 from telemfate.study import schema, tags
+from telemfate.study.calibrations import Calibrations, find_calibrations
 from telemfate.study.census import Census
 from telemfate.study.checks.delays import check_delays
 from telemfate.study.checks.deployment_dates import check_ends, check_starts
@@ -26,6 +27,7 @@ from telemfate.study.checks.sheet_dates import check_daily_values, check_release
 from telemfate.study.checks.slips import WRONG_YEAR_DAYS
 from telemfate.study.events import Logs, read_logs
 from telemfate.study.manual import fixes_and_misses, local_dates, search_effort
+from telemfate.study.migration.actel import ways_out
 from telemfate.study.migration.course import Course, find_course, with_way_out
 from telemfate.study.other_projects import place_other_projects
 from telemfate.study.outages import find_outages
@@ -79,7 +81,7 @@ class Study:
     logs: Logs
     store: Store
     owners: tags.Owners
-    calibrations: dict[str, tuple[float, float, str]]
+    calibrations: Calibrations
     rows_read: Counter[str]
     set_aside: dict[str, Counter[str]]
     inputs: list[dict[str, Any]]
@@ -243,7 +245,8 @@ def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, fin
     area, area_files = None, shelf.folder.named("area", AREA_ENDINGS)[:1]
     with findings.gathering():
         area = read_area(area_files[0]) if area_files else None
-    as_typed = with_way_out(assemble_deployments(shelf, findings), settings.migration, findings)
+    as_typed = assemble_deployments(shelf, ways_out(shelf, findings), findings)
+    as_typed = with_way_out(as_typed, settings.migration, findings)
     deployments = check_ends(place_other_projects(as_typed, area, findings), shelf.census, settings, findings)
     listed, squares = deployments, hear_positions(shelf, store)
     if len(squares) and shelf.spans is None:  # the positions stand for the downloads of the receivers that gave them
@@ -313,7 +316,7 @@ def _assemble(shelf: Shelf, fish: pd.DataFrame, implied: bool, store: Store, fin
         logs=logs,
         store=store,
         owners=tags.match_codes(fish, store.codes, findings),
-        calibrations=tags.calibrations(fish, shelf.table("tag_specs")),
+        calibrations=find_calibrations(shelf, fish, store.codes, findings),
         rows_read=shelf.rows_read,
         set_aside=shelf.set_aside,
         census=shelf.census,

@@ -47,7 +47,7 @@ def plain_table(source: str | Path | pd.DataFrame, numbers: Sequence[str], findi
         own = {name: sheet.number(name, required=True) for name in numbers}
         taken = {sheet.header.label(name) for name in numbers}
         others = {
-            name: as_numbers(pd.Series(sheet.text(name)).astype(object))
+            name: as_numbers(pd.Series(sheet.covariate(name)).astype(object))
             for name in sheet.header.names
             if name and name not in taken
         }

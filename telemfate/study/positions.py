@@ -6,6 +6,8 @@ that listened for as long as there are positions.
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -66,7 +68,13 @@ def positions_by_fish(shelf: Shelf, tags: pd.DataFrame, findings: Findings) -> p
         return pd.DataFrame(
             {"fish": np.zeros(0, int), "time": pd.DatetimeIndex([], tz="UTC")} | dict.fromkeys(NUMBERS, 0.0)
         )
+    read = int(rows.reindex(columns=list(SENSORS)).count().sum())
     rows = rows.dropna(subset=["time", "transmitter", "latitude"])
     rows = rows.assign(fish=fish_of(rows, tags, findings)[0]).reindex(columns=["fish", "time", *NUMBERS])
     rows = rows[rows.fish >= 0].sort_values(["fish", "time", "latitude", "longitude"])
-    return rows.drop_duplicates(["fish", "time"], ignore_index=True)
+    rows = rows.drop_duplicates(["fish", "time"], ignore_index=True)
+    shelf.rows_read["readings"] += read
+    shelf.set_aside["readings"] += Counter(
+        {"its position was set aside": read - int(rows[list(SENSORS)].count().sum())}
+    )
+    return rows

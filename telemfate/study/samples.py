@@ -13,6 +13,7 @@ import pandas as pd
 from telemfate.errors import CASES, Findings, InputError, Problem, listing, row_cases, suggest
 from telemfate.readers.export import read_grid
 from telemfate.readers.formats import Format
+from telemfate.readers.labels import respelled, respellings
 from telemfate.readers.sheet import Header, Sheet
 from telemfate.readers.source import ReadOptions
 from telemfate.study.plain_tables import first_grid
@@ -125,7 +126,19 @@ def read_sample(
     findings.raise_problems()
     if export is None or export.tables["sample"].empty:
         raise InputError(Problem("has no rows", "Check the table.", grid.name))
-    return Sample(grid.name, export.tables["sample"].apply(_whole_if_possible), findings)
+    return Sample(
+        grid.name, _one_spelling(export.tables["sample"], grid.name, findings).apply(_whole_if_possible), findings
+    )
+
+
+def _one_spelling(rows: pd.DataFrame, file: str, findings: Findings) -> pd.DataFrame:
+    """Of each label, across the columns whose names end alike, as release_region and return_region do."""
+    text = pd.Series(rows.select_dtypes(object).columns, dtype=object)
+    for _, names in text.groupby(text.map(lambda name: name.rpartition("_")[2])):
+        cells = pd.concat([rows[name] for name in names])
+        spelling = respellings(cells, f"{file}, column {' and '.join(names)}", findings)
+        rows = rows.assign(**{name: respelled(rows[name], spelling) for name in names})
+    return rows
 
 
 def _spellings(name: str) -> list[str]:
@@ -145,7 +158,7 @@ def _column(sheet: Sheet, name: str, kind: Kind) -> pd.Series:
         return pd.Series(sheet.number(*names))
     if kind == "time":
         return pd.Series(sheet.time(*names, zone="UTC", required=False))
-    text = pd.Series(sheet.text(*names)).astype(object)
+    text = pd.Series(sheet.covariate(*names) if kind == "covariate" else sheet.text(*names)).astype(object)
     if kind == "text":
         return text
     numbers = pd.to_numeric(text, errors="coerce").astype(float)

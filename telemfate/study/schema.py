@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +14,7 @@ import pandas as pd
 from telemfate.errors import InputError, Problem, listing, suggest
 from telemfate.readers import guess, optional
 from telemfate.readers.formats import Format, plain, renamed, table
+from telemfate.readers.numbers import NUMBER
 from telemfate.readers.receiver_status import typed_status
 from telemfate.readers.sheet import Header, Sheet
 from telemfate.readers.sheet import plain as plain_name
@@ -114,7 +116,7 @@ def _read(spec: Table, sheet: Sheet) -> pd.DataFrame:
         if plain_name(name) != "releasesite" and (near := optional.misspelling(name, unfilled)):  # a migration reads it
             optional.warn_of_unused(sheet, name, near)
         if spec.keeps_other_columns and name not in ("row", "file"):
-            columns[name] = sheet.text(name)
+            columns[name] = sheet.covariate(name) if spec is not OVERRIDES else sheet.text(name)
     return table(sheet, **columns)
 
 
@@ -194,6 +196,17 @@ def _read_column(column: Column, sheet: Sheet) -> dict[str, Any]:
     return {column.name: values}
 
 
+def _for_each_code(sheet: Sheet, name: str) -> Any:
+    """Numbers, or text if any cell joins several with bars."""
+    cells = sheet.text(name)
+    if not any("|" in cell for cell in cells.categories):
+        return sheet.number(name, small=True)
+    cells = renamed(cells, lambda cell: "|".join(part.strip().replace(",", ".") for part in cell.split("|")))
+    bad = [cell for cell in cells.categories if not all(re.match(NUMBER, part or "0") for part in cell.split("|"))]
+    sheet.complain(cells.isin(bad), [name], "is not numbers joined by bars", "Write it like 0.3|0.02.")
+    return cells.remove_categories(bad)
+
+
 FISH_ID = Column("fish_id", "text", "Your name for the fish.", "cells")
 AREA = Column("area", "text", "The creek or lake, where a study has several.")
 
@@ -216,9 +229,16 @@ TAGS = Table(
         Column("release_latitude", "degrees", "Where it was released."),
         Column("release_longitude", "degrees", "Where it was released."),
         Column("silent_days", "text", "Days after release of programmed silence, such as 100-200."),
-        Column("sensor_slope", "number", "Turns the raw counts (ADC) of the tag's first code into sensor_unit."),
-        Column("sensor_intercept", "number", "Added after the slope."),
-        Column("sensor_unit", "text", "m for depth, °C for temperature, m/s2 for acceleration."),
+        Column(
+            "sensor_slope",
+            "number",
+            "Turns the raw counts (ADC) of the tag's first code into sensor_unit. For more codes, join with bars.",
+            reader=_for_each_code,
+        ),
+        Column("sensor_intercept", "number", "Added after the slope. Joined in the same way.", reader=_for_each_code),
+        Column(
+            "sensor_unit", "text", "m for depth, °C for temperature, m/s2 for acceleration. Joined in the same way."
+        ),
         Column("activation_time", "time", "When the tag was switched on, if before release.", reader=optional.time),
         Column(
             "reference",

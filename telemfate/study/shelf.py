@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from telemfate.errors import SLIGHT, Findings, listing, suggest
 from telemfate.progress import Advance, stage
-from telemfate.readers import cache, r_files, times
+from telemfate.readers import cache, r_files, readings, times
 from telemfate.readers.codes import receiver_key
 from telemfate.readers.export import Export
 from telemfate.readers.formats import Format, all_formats, plain, positions, renamed
@@ -23,6 +23,7 @@ from telemfate.readers.strays import TABLE_ENDINGS
 from telemfate.study.census import Census
 from telemfate.study.clock_jumps import CLOCKS_SET_BY, Run, odd_runs
 from telemfate.study.folder import Folder
+from telemfate.study.labels import share_spellings
 from telemfate.study.schema import DEPLOYMENTS, OVERRIDES, RECAPTURES, SHEETS, TAGS, Table, missing_columns
 from telemfate.study.settings import Settings, matches
 from telemfate.study.spellings import HexOrDecimal
@@ -37,6 +38,7 @@ NETWORKS = ("otn_detections", "glatos", "etn", "imos")
 LEDGERS = {"detections": "detections", "pings": "manual", "temperature": "temperature"}
 MOST_FIXES_A_DAY = 12
 """For one tag. No boat gets more as a rule."""
+SHARED_LABELS = ("station", "array", "line", "gate", "area", "sector", "programme")
 UNSET_CLOCK = "clock not set"
 LOOSE = {
     "manual": Format("relocations", "pings", plain.has_time, plain.read_relocations, last_resort=True),
@@ -115,6 +117,7 @@ class Shelf:
         self._search_for_metadata(wanted, TABLE_ENDINGS)
         if lacking := [kind for kind in wanted if kind in ("tags", "deployments") and not self.tables[kind]]:
             self._search_for_metadata(lacking, r_files.ENDINGS)  # a workspace is slow to open
+        share_spellings([rows for own in self.tables.values() for rows in own], SHARED_LABELS, self.findings)
 
     def read_sheet(self, name: str) -> None:
         paths = self.folder.sheets(name)
@@ -167,6 +170,12 @@ class Shelf:
         pa.default_memory_pool().release_unused()
         if self.settings.compute.cache:
             cache.prune()
+            if cache.is_shared():
+                self.findings.warn(
+                    f"Others can write to the cache, {cache.folder()}, so it was not used. For quick reruns, point "
+                    "TELEMFATE_CACHE at a folder that only you can write to.",
+                    stake=SLIGHT,
+                )
         self.folder.warn_of_unread(TYPED, self._accounted_for())
         self._warn_of_unrecognised()
         for pattern in self.settings.files:
@@ -236,6 +245,10 @@ class Shelf:
         about["rows"] += rows_read
         if export.kind == "detections":
             self._note_download(export)
+        if export.kind == "pings":
+            count = int(export.tables["pings"].reindex(columns=readings.VALUES).count().sum())
+            self.rows_read["readings"] += count
+            self.set_aside["readings"] += Counter({"heard from a boat": count})
         if export.kind == "positions":
             self.rows_read["detections"] += export.set_aside.total()
             self.set_aside["detections"] += export.set_aside

@@ -18,8 +18,11 @@ INSIDE, GATE, OUTSIDE = ROLES = ("inside", "gate", "outside")
 ONE_DAY, TICK = pd.Timedelta(days=1), pd.Timedelta(seconds=1)
 
 
-def assemble_deployments(shelf: Shelf, findings: Findings) -> pd.DataFrame:
-    """Sorted by receiver and time, with every end filled in and no receiver in two places at once."""
+def assemble_deployments(shelf: Shelf, exits: list[str], findings: Findings) -> pd.DataFrame:
+    """Sorted by receiver and time, with every end filled in and no receiver in two places at once.
+
+    ``exits`` are arrays that are gates by the study's own layout.
+    """
     settings, spans, rows = shelf.settings, shelf.spans, shelf.table("deployments")
     if spans is not None:
         _check_station_names(spans, findings)
@@ -28,19 +31,34 @@ def assemble_deployments(shelf: Shelf, findings: Findings) -> pd.DataFrame:
     listed["serial"] = listed.receiver.map(receiver_key).astype(object)
     listed["station"] = listed.station.where(listed.station.notna(), listed.receiver)
     listed = _with_companions(listed, shelf, findings)
+    for array in exits:
+        listed.loc[listed["array"] == array, ["role", "gate"]] = GATE, array
     backwards = listed.end < listed.start
     _complain(listed[backwards], "end", "is before the start", "Correct one of the two.", findings)
     if spans is not None and (not len(listed) or listed.end.isna().any()):
         spans = without_stray_rows(spans, shelf.census, findings)
     listed = _close(listed[~backwards], spans, settings, findings)
-    parts = [listed] if len(listed) else []
+    parts, aliases = [listed] if len(listed) else [], _other_names(listed, spans)
     if spans is not None and "deployments" not in shelf.unreadable and (spans.network.any() or not len(listed)):
         implied = _implied(spans[spans.network.astype(bool)] if len(listed) else spans, listed, findings)
+        implied["station"] = [aliases.get(name, name) for name in implied.station]
         parts += [implied.dropna(axis=1, how="all")] if len(implied) else []
     deployments = DEPLOYMENTS.complete(pd.concat(parts, ignore_index=True) if parts else listed)
     deployments = deployments.sort_values(["serial", "start", "end"], kind="stable").reset_index(drop=True)
     deployments["sure_reads"] = deployments.sure_reads == 1
-    return _with_roles(deployments, settings, findings)
+    return _with_roles(deployments.drop(columns="station_alias", errors="ignore"), aliases, settings, findings)
+
+
+def _other_names(listed: pd.DataFrame, spans: pd.DataFrame | None) -> dict[str, str]:
+    """Names that can mean only one listed station: its number without its array, or its name in an extract."""
+    pairs = [listed.reindex(columns=["station_alias", "station"])]
+    if spans is not None and len(listed):
+        named = spans[spans.network.astype(bool)][["serial", "station", "start", "end"]]
+        both = listed[["serial", "station", "start", "end"]].merge(named, on="serial", suffixes=("", "_alias"))
+        pairs.append(both[(both.start_alias < both.end) & (both.end_alias > both.start)][list(pairs[0])])
+    names = pd.concat([one.astype(object) for one in pairs]).dropna().drop_duplicates()
+    names = names[~names.station_alias.isin(listed.station)].drop_duplicates("station_alias", keep=False)
+    return dict(zip(names.station_alias, names.station))
 
 
 def _complain(rows: pd.DataFrame, column: str, message: str, remedy: str, findings: Findings) -> None:
@@ -96,12 +114,6 @@ def _with_companions(listed: pd.DataFrame, shelf: Shelf, findings: Findings) -> 
         fault(findings, unknown, "station", f"is not in {file}", "Spell it the same in both.")
         for name in ("latitude", "longitude", "array"):
             listed[name] = spatial[name].reindex(listed.station).to_numpy()
-        if not shelf.settings.gates and spatial["array"].nunique() > 1:
-            last = spatial["array"].dropna().iloc[-1]
-            listed.loc[listed["array"] == last, ["role", "gate"]] = GATE, last
-            findings.warn(
-                f"The last array, {last}, is taken as the way out, as actel does. Set gates to confirm or change it."
-            )
     return listed
 
 
@@ -189,11 +201,13 @@ def _check_station_names(spans: pd.DataFrame, findings: Findings) -> None:
         )
 
 
-def _with_roles(deployments: pd.DataFrame, settings: Settings, findings: Findings) -> pd.DataFrame:
+def _with_roles(
+    deployments: pd.DataFrame, aliases: dict[str, str], settings: Settings, findings: Findings
+) -> pd.DataFrame:
     array = deployments["array"] if "array" in deployments else pd.Series(None, deployments.index, object)
     for role, names in ((GATE, settings.gates), (OUTSIDE, settings.outside)):
         for name in names:
-            chosen = (deployments.station == name) | (array == name)
+            chosen = (deployments.station == aliases.get(name, name)) | (array == name)
             if not chosen.any():
                 advice = suggest(name, sorted({*array.dropna(), *deployments.station}))
                 findings.problem("is not a station or an array", advice, file="study.toml", value=name)

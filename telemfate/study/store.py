@@ -9,6 +9,7 @@ import weakref
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,15 +21,19 @@ from telemfate.readers.codes import id_number, receiver_key, transmitter_key
 from telemfate.readers.export import Export
 
 Rows = dict[str, np.ndarray]
-"""Columns ``time`` (µs), ``receiver``, ``code`` and ``source``, and if any file has them ``count``, ``value``,
-``unit``.
+"""Columns ``time`` (µs), ``receiver``, ``code`` and ``source``, and if any file has them ``count`` and
+`READINGS`.
 """
 
 BUCKETS = 256
 WORKING_BYTES_PER_ROW = 250
 PARTS_AT_ONCE = 10
 ROW_HOLDERS = ("_held", "_spills", "_scratch", "fetch_rows")
-FILLERS = {"count": np.int32(1), "value": np.float32(np.nan), "unit": np.int16(-1)}
+READINGS = {"sensor": ("value", "unit"), "sensor2": ("value2", "unit2")}
+"""For the two sensors that a ping can carry: how their columns begin in an export, and their names here."""
+FILLERS: dict[str, Any] = {"count": np.int32(1)}
+FILLERS |= {name: blank for pair in READINGS.values() for name, blank in zip(pair, (np.float32(np.nan), np.int16(-1)))}
+HALF_HOUR = 1800 * times.SECOND
 
 
 class Numbering(dict[str, int]):
@@ -46,6 +51,7 @@ class Store:
         self.resolution_us: list[int] = []
         """For each source: 0 if its times have seconds, else the minute or the bin that they are cut to."""
         self.rows_per_code: Counter[int] = Counter()
+        self.readings = 0
         self._most_rows = max(int(memory_mb * 1e6 / WORKING_BYTES_PER_ROW), 1)
         self._leader = _leaders(tags)
         self._held: list[Rows] = []
@@ -78,11 +84,12 @@ class Store:
         }
         if "count" in table:
             rows["count"] = table["count"].to_numpy(np.int32)
-        if "sensor_value" in table:
-            rows["value"] = table.sensor_value.to_numpy(np.float32)
-            rows["unit"] = _numbered(table.sensor_unit, [self.units[w] for w in _words(table.sensor_unit)]).astype(
-                np.int16
-            )
+        for sensor, (value, unit) in READINGS.items():
+            if f"{sensor}_value" in table:
+                words = table[f"{sensor}_unit"]
+                rows[value] = table[f"{sensor}_value"].to_numpy(np.float32)
+                rows[unit] = _numbered(words, [self.units[word] for word in _words(words)]).astype(np.int16)
+                self.readings += int(np.isfinite(rows[value]).sum())
         heard = np.bincount(rows["code"])
         self.rows_per_code.update({int(code): int(heard[code]) for code in np.flatnonzero(heard)})
         self._held.append(rows)
@@ -189,8 +196,18 @@ def _resolution(time: np.ndarray, *, binned: bool) -> int:
     minute = 60 * times.SECOND
     if (time[:100] % minute).any() or (time % minute).any():
         return 0
+    if _is_daily(time):
+        return times.DAY
     step = int(np.gcd.reduce(time - time[:1])) if binned else minute
     return times.DAY if step > times.DAY and step % times.DAY == 0 else int(np.gcd(step or minute, times.DAY))
+
+
+def _is_daily(time: np.ndarray) -> bool:
+    """Whether several days' rows all have one round time of day, but for daylight saving."""
+    if not len(time) or (time % HALF_HOUR).any() or np.ptp(time) < times.DAY - 2 * HALF_HOUR:
+        return False
+    apart = set(np.unique((time - time[0]) % times.DAY).tolist())
+    return apart <= {0, 2 * HALF_HOUR} or apart <= {0, times.DAY - 2 * HALF_HOUR}
 
 
 def _joined(pieces: list[Rows]) -> Rows:

@@ -22,7 +22,6 @@ from telemfate.study.tag_life import count_from_activation
 
 FROM_SPECS = ["tag_life_days", "activation_time", "mean_delay_s", "silent_days"]
 INTERNAL = ("_format", "_reference", "_tag_age_days", "_second_of")
-CALIBRATION = ["sensor_slope", "sensor_intercept", "sensor_unit"]
 SILENCE = r"(\d+(?:\.\d+)?) *- *(\d+(?:\.\d+)?)"
 
 
@@ -49,8 +48,9 @@ def assemble_tags(shelf: Shelf, kind: str, findings: Findings, codes: pd.DataFra
     if rows is None:
         return TAGS.empty().assign(_format="", _reference="", _second_of="", _tag_age_days=0.0)
     tags = TAGS.complete(rows).dropna(subset=["fish_id", "transmitter", "release_time"])
-    foreign = tags._format != "tags"
-    if foreign.any():  # other people's sheets have a row for each code
+    has_sensors = tags.groupby(["fish_id", "release_time"]).sensor_unit.transform("nunique") > 1
+    foreign = (tags._format != "tags") | has_sensors
+    if foreign.any():  # other people's sheets have a row for each code, and a tag may have one for each sensor
         same = tags[foreign].groupby(["fish_id", "release_time"], sort=False)
         tags.loc[foreign, "transmitter"] = same.transmitter.transform(lambda codes: "|".join(dict.fromkeys(codes)))
         tags = tags[~(foreign & tags.duplicated(["fish_id", "release_time"]))].copy()
@@ -120,17 +120,6 @@ def _match_specs(tags: pd.DataFrame, specs: pd.DataFrame | None) -> pd.DataFrame
                 if pd.isna(maker.loc[fish, name]) and tag[name].notna().any():
                     maker.loc[fish, name] = tag[name].dropna().iloc[0]
     return maker
-
-
-def calibrations(tags: pd.DataFrame, specs: pd.DataFrame | None) -> dict[str, tuple[float, float, str]]:
-    """Slope, intercept and unit for the codes that send raw counts."""
-    sheets = [rows.reindex(columns=["transmitter", *CALIBRATION]) for rows in (specs, tags) if rows is not None]
-    return {
-        codes_in(cell)[0]: (slope, 0.0 if pd.isna(intercept) else intercept, unit)
-        for rows in sheets
-        for cell, slope, intercept, unit in rows.itertuples(index=False)
-        if codes_in(cell) and pd.notna(slope) and pd.notna(unit)
-    }
 
 
 @dataclass(frozen=True)

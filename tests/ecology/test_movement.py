@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import shortest_path
 
 from telemfate import InputError, ecology
 from telemfate.ecology.swims import Shore
-from telemfate.errors import DataWarning
+from telemfate.errors import DataWarning, Findings
+from telemfate.study.samples import read_sample
 from telemfate.study.water import Projection, Water
 
 PLANE = Projection([35.0], [-76.0])
@@ -200,3 +201,9 @@ def test_a_studys_rates_are_those_of_its_live_fixes(example_results):
     assert own.by_fish.distance_km.sum() == approx(typed.by_fish.distance_km.sum(), rel=0.01)
     assert own.by_fish.distance_km.sum() > 10 and len(own.rates) == len(study.periods)
     assert own.rates.temperature[1] == approx(study.temperature[""]["2023-04-10":"2023-04-16"].mean())
+
+
+def test_a_region_has_one_spelling_at_release_and_at_return():
+    table = {"release_region": "upper", "return_region": ["Upper", "Upper", "lower", "lower"], "site": "Upper"}
+    rows = read_sample(pd.DataFrame(table), Findings(), dict.fromkeys(table, "label")).rows
+    assert rows.return_region.tolist() == ["upper", "upper", "lower", "lower"] and set(rows.site) == {"Upper"}

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import pickle
 
 import pytest
 
@@ -94,3 +95,14 @@ def test_reading_and_tracking_use_no_other_rules(example, monkeypatch):
     monkeypatch.setattr(Rules, "__getattribute__", noting)
     telemfate.summarise_movement(telemfate.load_study(example))
     assert used - {"preset"} == set(RULES_OF_TRACKING)
+
+
+def test_an_entry_that_does_not_load_is_a_miss_and_a_shared_folder_is_not_read(tmp_path, monkeypatch):
+    monkeypatch.setenv("TELEMFATE_CACHE", str(tmp_path))
+    for key, body in (("damaged", b"\x80\x05no pickle"), ("other", pickle.dumps("plain text"))):
+        cache.write_entry(key, lambda file, body=body: file.write(body))
+        assert bytes(cache.read_entry(key)) == body
+        assert cache.load(key, "a.csv") is None and rerun._recall(key, tmp_path, None, {}, None) is None
+    cache.folder().chmod(0o777)
+    cache.write_entry("new", lambda file: file.write(b"rows"))
+    assert cache.read_entry("other") is None and not (cache.folder() / "new.parsed").exists()

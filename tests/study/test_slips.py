@@ -115,7 +115,7 @@ def test_text_among_numbers(tmp_path, cell, first):
     tags = f"fish_id,transmitter,release_time,length_mm,age\na,1,2022-05-01,{cell},2\n{rows}"
     study = load(tmp_path, {"tags.csv": tags})
     assert study.tags.length_mm.fillna(0).tolist() == [first, *range(402, 409)] and study.tags.age[1] == "0+"
-    assert f"row 2 ({cell!r})" in said(study) and len(study.warnings) == 1
+    assert (f"row 2 ({cell!r})" in said(study)) == (not first) and len(study.warnings) == (not first)
 
 
 @pytest.mark.parametrize(("typed", "used"), [(2, 120), (120_000, 120), (45, 45)])

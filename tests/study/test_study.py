@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import telemfate
+from telemfate.readers.units import scale_of
 from telemfate.study.periods import Periods
 
 
@@ -166,7 +167,8 @@ def test_a_tag_specification_sheet_fills_the_blanks(shared, tmp_path):
     (tmp_path / "manual.csv").write_text("time,transmitter,latitude,longitude\n2011-05-20,1362,45,-84\n")
     study = telemfate.load_study(tmp_path)
     assert study.tags.loc[0, ["transmitter", "tag_life_days", "mean_delay_s"]].tolist() == ["A69-1601-1362", 101, 60]
-    assert [unit for _, _, unit in study.calibrations.values()] == ["m"]
+    (tmp_path / "detections.csv").write_text("time,receiver,transmitter\n2011-05-21 10:00:07,1,A69-9002-7189\n")
+    assert [scale_of(one.unit).unit for one in telemfate.load_study(tmp_path).calibrations.values()] == ["m"]
 
 
 def test_event_logs_give_listening_time_and_drift(tmp_path):

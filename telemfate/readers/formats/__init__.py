@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from telemfate.readers.codes import is_full_code, transmitter_key
+from telemfate.readers.readings import read_readings
 from telemfate.readers.sheet import Header, Sheet
 
 TAG_SERIAL = ("transmitter serial", "transmitter s/n", "transmitter serial number", "tag serial number")
@@ -57,6 +59,27 @@ def joined(first: pd.Categorical, second: pd.Categorical, mark: str = "-") -> pd
     return pd.Categorical([join(heads[pair >> 32], tails[pair & 0xFFFFFFFF]) for pair in pairs]).take(codes)
 
 
+def whole_codes(sheet: Sheet, space: Sequence[str], number: Sequence[str], *, required: bool = False) -> pd.Categorical:
+    """From a code space and an ID. People also type the whole code as its space, with or without the ID again."""
+    spaces = sheet.text(*space)
+    typed_ids = renamed(spaces, lambda word: _split_code(word)[1])
+    if not len(typed_ids.categories):
+        return joined(spaces, sheet.text(*number, required=required))
+    ids = pd.Categorical(either(sheet.text(*number), typed_ids))
+    pairs = pd.DataFrame({"whole": typed_ids, "ids": ids}).dropna().drop_duplicates()
+    for whole, cell in pairs.itertuples(index=False):
+        if int(whole) not in map(int, re.findall(r"\d+", cell)):
+            message = f"is a whole code, but the ID beside it is {cell}"
+            sheet.complain(np.asarray((typed_ids == whole) & (ids == cell)), space, message, "Correct one of them.")
+    sheet.complain(np.asarray(ids.isna()) & required, number, "is empty", "Fill it in, or delete the row.")
+    return joined(renamed(spaces, lambda word: _split_code(word)[0]), ids)
+
+
+def _split_code(word: str) -> tuple[str, str | None]:
+    parts = re.fullmatch(r"(.*)[- ](\d+)", word)
+    return (parts[1], parts[2]) if parts and is_full_code(transmitter_key(word)) else (word, None)
+
+
 def renamed(words: pd.Categorical, change: Callable[[str], str | None]) -> pd.Categorical:
     return pd.Categorical([*map(change, words.categories), None]).take(words.codes)
 
@@ -72,16 +95,13 @@ def either(*choices: Any) -> pd.Series:
 
 def extras(
     sheet: Sheet,
-    value: Sequence[str] = ("sensor value",),
-    unit: Sequence[str] = ("sensor unit",),
+    value: Sequence[str] = (),
     station: Sequence[str] = ("station name", "station"),
     latitude: Sequence[str] = ("latitude",),
     longitude: Sequence[str] = ("longitude",),
 ) -> dict[str, Any]:
     """The optional columns of a detection table, each only if the file fills it."""
-    columns: dict[str, Any] = {}
-    if sheet.filled(*value):
-        columns |= {"sensor_value": sheet.number(*value), "sensor_unit": sheet.text(*unit)}
+    columns = read_readings(sheet, value)
     if len(sheet.header.places(*TAG_SERIAL)) == 1 and sheet.filled(*TAG_SERIAL):
         serials = sheet.text(*TAG_SERIAL)
         columns |= {"transmitter_serial": serials} if len(serials.categories) else {}
@@ -98,7 +118,7 @@ def release_position(sheet: Sheet, latitude: str = "release latitude", longitude
 
 def covariates(sheet: Sheet, **columns: Sequence[str]) -> dict[str, Any]:
     """Columns that describe the fish, left as text."""
-    return {ours: sheet.text(*theirs) for ours, theirs in columns.items() if sheet.filled(*theirs)}
+    return {ours: sheet.covariate(*theirs) for ours, theirs in columns.items() if sheet.filled(*theirs)}
 
 
 def reports(sheet: Sheet, tags: pd.DataFrame, names: Sequence[str], zone: str, outcome: str) -> pd.DataFrame:

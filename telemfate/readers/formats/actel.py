@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from itertools import cycle
+
 import pandas as pd
 
-from telemfate.readers.formats import Format, covariates, either, extras, joined, table
+from telemfate.readers.codes import code_space, is_full_code, transmitter_key
+from telemfate.readers.formats import Format, covariates, either, extras, table, whole_codes
 from telemfate.readers.sheet import Sheet, plain
 
 
@@ -13,9 +16,18 @@ def read_detections(sheet: Sheet) -> pd.DataFrame:
         sheet,
         time=sheet.time("timestamp", zone="UTC"),
         receiver=sheet.text("receiver", required=True),
-        transmitter=joined(sheet.text("code space"), sheet.text("signal", required=True)),
+        transmitter=whole_codes(sheet, ["code space"], ["signal"], required=True),
         **extras(sheet),
     )
+
+
+def _codes(spaces: str, signals: str) -> str:
+    """A tag's signals have one code space, or one each."""
+    own = [space.strip() for space in spaces.split("|")]
+    keys = [transmitter_key(space) for space in own]
+    own = [code_space(key).rstrip("-") if is_full_code(key) else space for space, key in zip(own, keys)]
+    pairs = zip(cycle(own), signals.split("|"))
+    return "|".join(f"{space}-{one.strip()}" if space else one for space, one in pairs)
 
 
 def read_biometrics(sheet: Sheet) -> pd.DataFrame:
@@ -26,10 +38,7 @@ def read_biometrics(sheet: Sheet) -> pd.DataFrame:
     return table(
         sheet,
         fish_id=[signal.split("|")[0] for signal in signals],
-        transmitter=[
-            "|".join(f"{space}-{one}" if space else one for one in signal.split("|"))
-            for space, signal in zip(spaces, signals)
-        ],
+        transmitter=list(map(_codes, spaces, signals)),
         release_time=sheet.time("release date"),
         **covariates(sheet, **others),
     )

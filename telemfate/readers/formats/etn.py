@@ -16,6 +16,7 @@ from telemfate.readers.formats import (
     reports,
     table,
 )
+from telemfate.readers.readings import read_calibration
 from telemfate.readers.receiver_status import NOT_DOWNLOADED, trouble_in
 from telemfate.readers.sheet import Sheet
 
@@ -58,9 +59,7 @@ def read_tags(sheet: Sheet) -> pd.DataFrame:
         activation_time=sheet.time("activation date", zone="UTC", required=False),
         tag_life_days=sheet.number("battery estimated life", whole=True),
         mean_delay_s=(sheet.number("step1 min delay") + sheet.number("step1 max delay")) / 2,
-        sensor_slope=sheet.number("sensor slope"),
-        sensor_intercept=sheet.number("sensor intercept"),
-        sensor_unit=sheet.text("sensor unit"),
+        **read_calibration(sheet),
     )
 
 

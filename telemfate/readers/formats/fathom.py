@@ -29,18 +29,12 @@ of those below it.
 
 
 def read_flat(sheet: Sheet) -> dict[str, pd.DataFrame]:
-    optional = extras(sheet)
-    if sheet.filled("raw data"):
-        raw = sheet.number("raw data")
-        value = optional.get("sensor_value", np.full(len(sheet), np.nan))
-        unit = np.where(np.isnan(value) & ~np.isnan(raw), "ADC", np.asarray(sheet.text("sensor unit"), object))
-        optional |= {"sensor_value": either(value, raw), "sensor_unit": pd.Categorical(unit)}
     rows = table(
         sheet,
         time=sheet.time(TIME),
         receiver=sheet.text(SERIAL, required=True),
         transmitter=sheet.text("full id", required=True),
-        **optional,
+        **extras(sheet),
     )
     if not any(model.upper().startswith("VR100") for model in sheet.text("model").categories):
         return {"detections": rows}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from telemfate.readers.formats import Format, covariates, extras, joined, release_position, reports, table
+from telemfate.readers.formats import Format, covariates, extras, release_position, reports, table, whole_codes
 from telemfate.readers.sheet import Sheet
 
 
@@ -13,7 +13,7 @@ def read(sheet: Sheet) -> dict[str, pd.DataFrame]:
         sheet,
         time=sheet.time("detection timestamp utc", zone="UTC"),
         receiver=sheet.text("receiver sn", "station", required=True),
-        transmitter=joined(sheet.text("transmitter codespace"), sheet.text("transmitter id", required=True)),
+        transmitter=whole_codes(sheet, ["transmitter codespace"], ["transmitter id"], required=True),
         **extras(sheet, latitude=["deploy lat"], longitude=["deploy long"]),
     )
     if not sheet.header.all("animal id", "utc release date time"):

@@ -8,7 +8,17 @@ import numpy as np
 import pandas as pd
 
 from telemfate.readers import optional
-from telemfate.readers.formats import Format, covariates, either, extras, joined, release_position, reports, table
+from telemfate.readers.formats import (
+    Format,
+    covariates,
+    either,
+    extras,
+    joined,
+    release_position,
+    reports,
+    table,
+    whole_codes,
+)
 from telemfate.readers.receiver_status import network_status, trouble_in
 from telemfate.readers.sheet import Sheet
 
@@ -79,8 +89,9 @@ def _without_examples(sheet: Sheet, column: str) -> None:
 
 def read_tagging(sheet: Sheet) -> dict[str, pd.DataFrame]:
     _without_examples(sheet, "utc release date time")
-    sheet.drop(sheet.blank("tag id code"), "no acoustic tag")
-    transmitter = joined(sheet.text("tag code space"), sheet.text("tag id code"))
+    transmitter = whole_codes(sheet, ["tag code space"], ["tag id code"])
+    sheet.drop(np.asarray(transmitter.isna()), "no acoustic tag")
+    transmitter = transmitter.dropna()
     released = _either_clock(sheet, "utc release date time", "glatos release date time", required=True)
     serial = either(sheet.text("tag serial number"), transmitter)
     tags = table(
@@ -120,6 +131,7 @@ def read_deployments(sheet: Sheet) -> pd.DataFrame:
         start=_either_clock(sheet, "deploy date time", "glatos deploy date time", required=True),
         end=either(recovered, sheet.time("download date time", zone="UTC", required=False)),
         array=sheet.text(*ARRAY),
+        station_alias=sheet.text("station no"),
         beacon=sheet.text("transmitter"),
         status=network_status(sheet),
         key=_deployment_key(sheet),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from telemfate.readers import field_notes
+from telemfate.readers import field_notes, readings
 from telemfate.readers.formats import Format, extras, table
 from telemfate.readers.sheet import Header, Sheet
 
@@ -32,6 +32,7 @@ def read_time(sheet: Sheet) -> pd.DatetimeIndex:
 def read_detections(sheet: Sheet) -> pd.DataFrame:
     sheet.default_zone = "UTC"
     columns = extras(sheet, station=STATION, latitude=LATITUDE, longitude=LONGITUDE)
+    readings.warn_of_unread(sheet)
     if sheet.filled("count"):
         count = sheet.number("count", whole=True)
         bad = (count < 1) | (count % 1 > 0) | (count > 1e9)
@@ -69,7 +70,7 @@ def read_relocations(sheet: Sheet) -> pd.DataFrame:
 def read_temperature(sheet: Sheet) -> pd.DataFrame:
     sheet.require("temperature_c")
     sheet.drop(sheet.blank("temperature_c"), "no reading")
-    degrees = sheet.number("temperature_c")
+    degrees = sheet.number("temperature_c", small=True)
     remedy = "Use °C, and leave a missing reading blank."
     sheet.complain((degrees < -5) | (degrees > 45), ["temperature_c"], "is not a water temperature", remedy)
     return table(sheet, time=read_time(sheet), temperature_c=degrees, area=sheet.text("area"))

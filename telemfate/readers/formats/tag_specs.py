@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from telemfate.readers.formats import Format, either, renamed, table
+from telemfate.readers.readings import read_calibration
 from telemfate.readers.sheet import Sheet
 
 STEPS = (1, 2, 3, 4)
-UNITS = {"P": "m", "T": "°C"}
 
 
 def _step_days(sheet: Sheet, step: int) -> np.ndarray:
@@ -54,9 +54,7 @@ def read(sheet: Sheet) -> pd.DataFrame:
         tag_life_days=life,
         mean_delay_s=pd.DataFrame(np.where(on & (days > 0), delays, np.nan)).max(axis=1),
         silent_days=[_silences(*row) or None for row in zip(days, on, sheet.number("loop to"), life)],
-        sensor_slope=sheet.number("slope"),
-        sensor_intercept=sheet.number("intercept"),
-        sensor_unit=renamed(sheet.text("sensor type"), UNITS.get),
+        **read_calibration(sheet),
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from telemfate.readers.formats import Format, extras, joined, table
+from telemfate.readers.formats import Format, extras, table, whole_codes
 from telemfate.readers.sheet import Sheet
 
 
@@ -12,8 +12,8 @@ def read(sheet: Sheet) -> dict[str, pd.DataFrame]:
     rows = table(
         sheet,
         time=sheet.time("date", clock=["time"]),
-        transmitter=joined(sheet.text("code space"), sheet.text("id")),
-        **extras(sheet, ["data1"], ["units1"]) | sheet.position(["latitude"], ["longitude"]),
+        transmitter=whole_codes(sheet, ["code space"], ["id"]),
+        **extras(sheet) | sheet.position(["latitude"], ["longitude"]),
         signal_db=sheet.number("signal db"),
         gain_db=sheet.number("gain db"),
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from telemfate.readers.formats import Format, either, extras, joined, table
+from telemfate.readers.formats import Format, either, extras, table, whole_codes
 from telemfate.readers.sheet import Header, Sheet
 
 STAMP = r"^date[\W_]*(and)?[\W_]*time"
@@ -40,8 +40,8 @@ def read_legacy(sheet: Sheet) -> pd.DataFrame:
         sheet,
         time=sheet.time(sheet.header.matching(STAMP) or "date/time", zone="UTC"),
         receiver=sheet.text("receiver s/n", required=True),
-        transmitter=joined(sheet.text("code space"), sheet.text("id", required=True)),
-        **extras(sheet, ["sensor 1"], ["units 1"], latitude=["station latitude"], longitude=["station longitude"]),
+        transmitter=whole_codes(sheet, ["code space"], ["id"], required=True),
+        **extras(sheet, latitude=["station latitude"], longitude=["station longitude"]),
     )
 
 
@@ -61,7 +61,7 @@ def read_thelma(sheet: Sheet) -> pd.DataFrame:
         sheet,
         time=_time(sheet),
         receiver=sheet.text("receiver", "tbr serial number", required=True),
-        transmitter=joined(sheet.text("protocol", "code type"), sheet.text("id", required=True)),
+        transmitter=whole_codes(sheet, ["protocol", "code type"], ["id"], required=True),
         **extras(sheet, ["data"]),
     )
 

@@ -13,6 +13,7 @@ from telemfate.errors import Findings, InputError, Problem, listing, suggest
 from telemfate.readers.export import read_grid
 from telemfate.readers.source import ReadOptions, refuse
 from telemfate.study.folder import Folder
+from telemfate.study.labels import share_spellings
 from telemfate.study.plain_tables import first_grid
 from telemfate.study.schema import Column, Table
 
@@ -119,7 +120,9 @@ def read_tables(
     for name, source in sources.items():
         with findings.gathering():
             tables[name] = _read(source, TABLES[name], columns.get(name, {}), findings)
-            _check_cells(tables[name], TABLES[name], findings)
+    share_spellings(list(tables.values()), ["fleet", "index"], findings)
+    for name, rows in tables.items():
+        _check_cells(rows, TABLES[name], findings)
     findings.raise_problems()
     return tables
 

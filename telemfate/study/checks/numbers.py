@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 
 import pandas as pd
@@ -17,7 +16,7 @@ FEWEST_VALUES = 6
 
 
 def mend_numbers(rows: pd.DataFrame, names: Iterable[str], findings: Findings) -> pd.DataFrame:
-    """Takes off a unit that the column's name gives too. Any other such cell counts as blank."""
+    """Such a cell counts as blank."""
     rows = rows.copy()
     for name in names:
         text = rows[name].dropna().astype(str)
@@ -33,13 +32,10 @@ def mend_numbers(rows: pd.DataFrame, names: Iterable[str], findings: Findings) -
                     "If it is a measurement, write a plain number there.",
                 )
             continue
-        unit = re.escape(re.findall(r"[^\W\d_]+", f"x {name}")[-1])
-        mended = text[~is_number].str.extract(rf"(?i)^({NUMBER}) ?{unit}$")[0].astype(object)
-        rows.loc[odd.index, name] = mended
-        readings = [" counts as blank" if pd.isna(number) else f" is read as {number}" for number in mended]
+        rows.loc[odd.index, name] = None
         findings.warn_of(
             f"{odd.file.iloc[0]}, column {name}, has text among its numbers: {{}}",
-            (case._replace(text=case.text + reading) for case, reading in zip(_cases(odd, name), readings)),
+            (case._replace(text=f"{case.text} counts as blank") for case in _cases(odd, name)),
             "Write a plain number, or leave the cell blank.",
         )
     return rows

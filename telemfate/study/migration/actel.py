@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from telemfate.errors import Findings, listing, suggest
+from telemfate.errors import Findings, InputError, listing, suggest
 from telemfate.readers.source import ReadOptions, read_bytes, refuse, to_utf8
 from telemfate.study.migration.route import Route
 from telemfate.study.shelf import Shelf
@@ -60,6 +60,21 @@ class Workspace:
             remedy = "Write each connection in the direction of the migration, or set migration.lines."
             raise refuse(name, f"leads round in a loop among {loop}", remedy) from None
 
+    def exits(self, findings: Findings) -> list[str]:
+        """The arrays with none after them, which actel takes as the ways out."""
+        try:
+            route = self.route(Findings())
+        except InputError as error:
+            findings.warn(f"No array is taken as a way out, so none can emigrate: set gates. {error.problems[0]}")
+            return []
+        last = [name for name, onward in zip(route.names, route.follows) if not onward.any()]
+        source = self.links_file.name if self.links_file else f"the order of {self.stations.file.iloc[0]}"
+        findings.warn(
+            f"No array comes after {listing(last)}, by {source}, so fish are taken to leave there, as actel does. "
+            "Set gates to confirm or change it."
+        )
+        return last
+
     def _links(self, text: str, file: str, findings: Findings) -> set[tuple[str, str]]:
         known = {_squeezed(array): array for array in self.arrays}
         links = set()
@@ -93,6 +108,12 @@ class Workspace:
             return None
         cells = pd.DataFrame([[cell.replace(",", ".") for cell in row[1:]] for row in rows], names, names)
         return cells.apply(pd.to_numeric, errors="coerce")
+
+
+def ways_out(shelf: Shelf, findings: Findings) -> list[str]:
+    """None, unless it is an actel folder of several arrays that names no gates."""
+    workspace = None if shelf.settings.gates else Workspace.find(shelf)
+    return workspace.exits(findings) if workspace and len(workspace.arrays) > 1 else []
 
 
 def _text(path: Path, findings: Findings) -> str:

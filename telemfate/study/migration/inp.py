@@ -58,6 +58,14 @@ def read_inp(path: Path, migration: Migration, findings: Findings) -> Encounters
     }
     statements, labels = _statements(text, name)
     numbers = _checked_numbers(statements, name, findings)
+    if not migration.lines and "lines" not in named and _is_live_and_dead([one.history for one in statements]):
+        raise refuse(
+            name,
+            "seems to be in MARK's known-fate layout (LDLD), with a live and a dead digit for each interval",
+            "Only live recaptures are read from .inp files. For known fates, write each fish as a string of 1 (alive), "
+            "0 and D (dead) in a CSV file, and fit that with likelihood=known_fate. If these are live recaptures, name "
+            "their lines in migration.lines.",
+        )
     groups = migration.inp_groups or named.get("groups") or labels or None
     covariates = named.get("covariates") if migration.inp_covariates is None else migration.inp_covariates
     groups, covariates = _columns(numbers, groups, covariates, name, findings)
@@ -80,6 +88,12 @@ def read_inp(path: Path, migration: Migration, findings: Findings) -> Encounters
         fish["group"] = np.array(groups, object)[group]
     lines = _line_names(migration.lines or named.get("lines"), letters.shape[1], name)
     return Encounters(lines, letters == "1", letters == ".", counts.ravel()[cell] < 0, fish)
+
+
+def _is_live_and_dead(histories: list[str]) -> bool:
+    """In pairs of digits, of which the second is a death: it ends every history that has it, though others go on."""
+    goes_on = any("1" in history[2:] for history in histories)
+    return goes_on and all(re.fullmatch(r"([01.][0.])*([01.]1(00)*)?", history) for history in histories)
 
 
 def _statements(text: str, name: str) -> tuple[list[Statement], list[str]]:

@@ -1,14 +1,19 @@
 """numba's cache on disk, made to miss when an entry is damaged or was built from other code.
 
 numba itself looks only at a kernel's own file, though it compiles in whatever the kernel uses from other files.
+All here rests on private names of numba. If a release changes one, the kernels are compiled at every start.
 """
 
 from __future__ import annotations
 
 import contextlib
 import hashlib
+import os
 import pickle
+import stat
+import sys
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
@@ -20,8 +25,16 @@ from telemfate.kernel_sources import fingerprint
 
 def keep_on_disk(compiled: Any, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
     """In place of numba's ``cache=True``."""
-    with contextlib.suppress(RuntimeError):  # no folder can be written to, so it is compiled at every start
-        compiled._cache = _KernelCache(function, options)
+    cache = _KernelCache(function, options)
+    is_beside_source = Path(cache.cache_path).parent == Path(function.__code__.co_filename).parent
+    if is_beside_source or not _is_open_to_others(cache.cache_path):
+        compiled._cache = cache
+
+
+def _is_open_to_others(folder: str) -> bool:
+    """Entries are unpickled and then run, so they must be as safe as the source."""
+    status = os.stat(folder)
+    return sys.platform != "win32" and (status.st_uid not in (0, os.geteuid()) or bool(status.st_mode & stat.S_IWOTH))
 
 
 class _KernelCache(FunctionCache):
@@ -32,6 +45,13 @@ class _KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba calls this before it compiles. Only now, and not on import, is all that the kernel uses defined."""
+        try:
+            return self._load_sealed(signature, context)
+        except Exception:
+            context.refresh()  # as numba does before it compiles
+            return None
+
+    def _load_sealed(self, signature: Any, context: Any) -> Any:
         stamp = (self._own_file, fingerprint(self._py_func, self._options))
         self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, stamp)
         # numba would now import all that it takes to compile, a fifth of a second. Loading needs only its runtime.
@@ -40,7 +60,7 @@ class _KernelCache(FunctionCache):
             return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk or a locked file costs only the next start
+        with contextlib.suppress(Exception):  # that, a full disk or a locked file costs only the next start
             super().save_overload(signature, compiled)
 
 
