@@ -18,7 +18,7 @@ from telemfate.fates.passages import line_passages
 from telemfate.models.reaches.fitting import fit_reaches
 from telemfate.models.reaches.tag_life import tags_working
 from telemfate.output.inp import inp_text
-from telemfate.simulate.line_plans import simulate_passages
+from telemfate.planning.line_plans import simulate_passages
 
 DESIGNS = {"speed alone": {}, "predation tags": {"sensor_share": 1.0}}
 """What gives a predator away."""

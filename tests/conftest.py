@@ -12,6 +12,7 @@ from telemfate.cli import app
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT.parent / "shared"
+pytest_plugins = ["browsers"]
 
 # As the command line does. Idle BLAS threads spin, and importing makes many objects and no garbage.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from telemfate.errors import InputError, Problem, listing
-from telemfate.simulate.period_plans import Plan, plan_periods
+from telemfate.planning.period_plans import Plan, plan_periods
 from telemfate.study.settings import validated
 
 
@@ -42,7 +42,7 @@ def power(
     """
     in_time = {"periods": periods, "F": F, "M": M}
     if doubled or any(one is not None for one in (lines, survival, efficiency)):
-        from telemfate.simulate.line_plans import plan_lines
+        from telemfate.planning.line_plans import plan_lines
 
         if any(one is not None for one in in_time.values()) or (E, p, reported, release_periods) != (0, 0.9, 0, 1):
             raise InputError(Problem("a plan has either lines or periods", "Leave out the periods and their rates."))

@@ -15,8 +15,7 @@ from telemfate.fates.calls import DEATHS
 from telemfate.fates.claims import OVERRIDE, Claim, by_draw
 from telemfate.models.post_release.fitting import EVERYONE, PostRelease, fit_post_release
 from telemfate.models.telemetry.accounts import choose_accounts
-from telemfate.study.load import Study
-from telemfate.study.tags import covariate_names
+from telemfate.study.settings import Model
 
 RECAPTURE_RULE = "release_mortality"
 SIXTHS_TO_ENDS = 1.5
@@ -28,10 +27,9 @@ MATERIAL = 0.03
 
 
 def after_release(
-    study: Study, records: list[Record], verdicts: list[Verdict]
+    covariates: pd.DataFrame, model: Model, records: list[Record], verdicts: list[Verdict]
 ) -> tuple[list[Verdict], PostRelease | None]:
     """A fish that vanished may have died of it too. One that was never heard has no part in it."""
-    model = study.settings.model
     followed = [one for one in records if verdicts[one.fish].claims[0].fate != "never_heard" and one.end > one.release]
     followed.sort(key=lambda record: record.fish_id)
     if not followed:
@@ -44,7 +42,7 @@ def after_release(
     )
     chances = by_draw([claim for _, _, claim in claims])
     chosen = choose_accounts(np.array([row for row, _, _ in claims]), chances, model.seed)[:, accounts.claim]
-    fish = study.tags.iloc[[record.fish for record in followed]][["fish_id", *covariate_names(study.tags)]]
+    fish = covariates.iloc[[record.fish for record in followed]]
     fitted, of_release = fit_post_release(accounts, chosen, fish.reset_index(drop=True), model)
 
     parts: dict[int, list[tuple[Claim, np.ndarray]]] = {record.fish: [] for record in followed}

@@ -42,17 +42,17 @@ def settle(sentences: Sentences, record: Record, found: list[Claim], trips: list
     posterior, total = sentences.posterior, sum(claim.probability for claim in found)
     claims = [_within(bounds, replace(claim, probability=claim.probability / total), record) for claim in found]
     claims = [_adjust(claim, posterior, record, trips) for claim in claims]
-    verdict = _verdict(claims)
+    verdict = verdict_of(claims)
     if (
         record.never_heard and not record.reports and not bounds.has_bounds and verdict.eaten < 0.5
     ):  # a warm ping counts
-        return _never_heard(record, claims)
+        return never_heard(record, claims)
     return replace(
         verdict, doubt=verdict.claims[0].doubt or _doubt(verdict.claims[0], sentences, record) or verdict.doubt
     )
 
 
-def _verdict(claims: list[Claim]) -> Verdict:
+def verdict_of(claims: list[Claim]) -> Verdict:
     chances: dict[str, float] = {}
     may_be_called: dict[str, float] = {}
     for claim in claims:
@@ -78,7 +78,7 @@ def divided(verdict: Verdict, parts: list[tuple[Claim, np.ndarray]]) -> Verdict:
         whole = claim.probability if claim.by_draw is None else claim.by_draw
         for one, chances in ((claim, whole * (1 - share)), (other, whole * share)):
             claims += [replace(one, probability=float(chances.mean()), by_draw=chances)] * bool(chances.any())
-    return replace(_verdict(claims), eaten=verdict.eaten, doubt=verdict.doubt, undivided=verdict.undivided or verdict)
+    return replace(verdict_of(claims), eaten=verdict.eaten, doubt=verdict.doubt, undivided=verdict.undivided or verdict)
 
 
 def _within(bounds: Call, claim: Claim, record: Record) -> Claim:
@@ -92,7 +92,7 @@ def _within(bounds: Call, claim: Claim, record: Record) -> Claim:
     return Claim(fate, time, claim.probability, BOUND, note=note, doubt=DENIED, by_draw=claim.by_draw)
 
 
-def _never_heard(record: Record, claims: list[Claim]) -> Verdict:
+def never_heard(record: Record, claims: list[Claim]) -> Verdict:
     """It is left out, but the chance that it was lost after probation still reaches the rates."""
     later = [claim for claim in claims if claim.time > record.entry and claim.fate == "vanished"]
     share = 1 - sum(claim.probability for claim in later)
@@ -119,7 +119,11 @@ def _adjust(claim: Claim, posterior: Posterior, record: Record, trips: list[Trip
         if before and claim.time - before[-1].back < rules.back_hours / 24:  # too short a return to count
             claim = replace(claim, time=before[-1].left)
     days = 0 if posterior.scene.fits_post_release else rules.release_mortality_days
-    claim = _after_capture(replace(claim, time=max(claim.time, record.release)), record, days)
+    return while_followed(_after_capture(replace(claim, time=max(claim.time, record.release)), record, days), record)
+
+
+def while_followed(claim: Claim, record: Record) -> Claim:
+    """What comes after the fish's end is censored, and a death in probation is put down to the surgery."""
     if claim.time > record.end:
         fate, rule = ("tag_expired", "tag_life") if record.expires else ("alive", "censored")
         return replace(claim, fate=fate, time=record.end, rule=rule, note="", doubt="", too_short=False)

@@ -42,6 +42,7 @@ from telemfate.progress import stage
 from telemfate.study.load import Study
 from telemfate.study.periods import to_stamps
 from telemfate.study.second_tags import second_rows
+from telemfate.study.tags import covariate_names
 
 SECOND = 1 / 86_400
 """Keeps the date of a fish that is alive at the end on the study's last day."""
@@ -139,7 +140,8 @@ class Fates:
         return why_predators_are_missed(self.posterior)
 
     def spells_under(self, record: Record, claim: Claim) -> list[Spell]:
-        return spells_of(record, claim, self.trips[record.fish], self.scene, self.study_start)
+        scene = self.scene
+        return spells_of(record, claim, self.trips[record.fish], self.study_start, scene.fits_post_release, scene)
 
     @cached_property
     def called_spells(self) -> list[list[Spell]]:
@@ -316,7 +318,9 @@ def _with_other_causes(study: Study, judged: Judged, tags: OfEveryTag) -> Judged
     """Takes out of the natural deaths those that came of capture and release, and the tags that were shed."""
     records, verdicts, fitted = [record for record, _ in tags[: study.fish_count]], judged.verdicts, None
     if study.settings.model.post_release:
-        verdicts, fitted = after_release(study, records, verdicts)
+        verdicts, fitted = after_release(
+            study.tags[["fish_id", *covariate_names(study.tags)]], study.settings.model, records, verdicts
+        )
     seconds = {fish: tags[second] for fish, second in second_rows(study.tags).items()}
     verdicts, shedding = without_shed_tags(records, verdicts, seconds, study.settings.model)
     return replace(judged, verdicts=verdicts, post_release=fitted, shedding=shedding)

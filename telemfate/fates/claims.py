@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from telemfate.evidence.model.fit import Fit
 from telemfate.fates import kinds
 from telemfate.fates.kinds import KINDS, Kind
 from telemfate.fates.posterior import Posterior
@@ -48,18 +49,22 @@ class Claim:
 
 
 def gather_claims(posterior: Posterior) -> list[list[Claim]]:
+    return claims_among(posterior.moments, posterior.fit, posterior.short_stays, len(posterior.scene.records))
+
+
+def claims_among(moments: np.ndarray, fit: Fit, short_stays: np.ndarray, tags: int) -> list[list[Claim]]:
     """A claim for each kind of ending in each stretch of a fish's time, dated to its median. The last is of none."""
-    moments, by_draw = posterior.moments, np.array([draw.endings for draw in posterior.fit.draws])
+    by_draw = np.array([draw.endings for draw in fit.draws])
     changes = [np.diff(moments[name], prepend=-1) != 0 for name in ("fish", "kind", "stretch")]
     starts = np.flatnonzero(np.any(changes, axis=0))
-    claims: list[list[Claim]] = [[] for _ in posterior.scene.records]
+    claims: list[list[Claim]] = [[] for _ in range(tags)]
     spared = np.ones((len(claims), len(by_draw)))
     for own in np.split(moments, starts)[1:]:
         running = own["chance"].cumsum()
         if running[-1] > NEGLIGIBLE:
             fish, number, _, stretch, time, _ = own[np.searchsorted(running, running[-1] / 2)].tolist()
             kind, chances = KINDS[number], by_draw[:, np.unique(own["event"]), stretch].sum(axis=1, dtype=float)
-            short = kind == kinds.STILL and bool(posterior.short_stays[stretch])
+            short = kind == kinds.STILL and bool(short_stays[stretch])
             earlier, later = own["time"][np.searchsorted(running, running[-1] * SIXTHS)] - time
             claim = Claim(kind.fate, time, float(chances.mean()), kind.rule, kind, time)
             claims[fish].append(replace(claim, too_short=short, spread_days=(earlier, later), by_draw=chances))

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from telemfate.evidence.model.states import ENDINGS, Event
+from telemfate.evidence.model.steps import Steps
 from telemfate.evidence.reading.gates import last_visits
 from telemfate.evidence.reading.grid import Grid
 from telemfate.evidence.records.observed import Observed
@@ -18,6 +20,26 @@ from telemfate.fates.kinds import KINDS, Kind
 MEANS_THE_SAME = {Event.LOST_AWAY: Event.LOST, Event.LAST_REACH: Event.LOST, Event.DIES_AWAY: Event.DIES}
 FAIR_SEARCHES = 1.5
 """A dead tag that searches of so much reach in all have missed has fallen silent, like any other that vanished."""
+
+
+def hardly_searched_for(steps: Steps) -> np.ndarray:
+    """For each step: the study searches for its tags, but has hardly done so for this one from then on."""
+    later = np.append((steps["search_reach"] * (steps["found"] == 0))[::-1].cumsum()[::-1], 0).round(6)
+    return (later[:-1] - later[steps.offsets[1:]][steps.fish] <= FAIR_SEARCHES) & (steps["found"] == 1).any()
+
+
+class Meanings(Protocol):
+    """What `list_moments` needs to know of a study's steps."""
+
+    @property
+    def fish(self) -> np.ndarray: ...
+
+    @property
+    def stretches(self) -> np.ndarray: ...
+
+    def kind_of(self, event: Event, step: np.ndarray) -> np.ndarray: ...
+
+    def time_of(self, event: Event, step: np.ndarray, kind: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -38,10 +60,11 @@ class Endings:
 
     @cached_property
     def could_lie_unfound(self) -> np.ndarray:
-        """The study searches for its tags, but has hardly done so for this one from this step on."""
-        steps = self.grid.steps
-        later = np.append((steps["search_reach"] * (steps["found"] == 0))[::-1].cumsum()[::-1], 0).round(6)
-        return (later[:-1] - later[steps.offsets[1:]][steps.fish] <= FAIR_SEARCHES) & (steps["found"] == 1).any()
+        return hardly_searched_for(self.grid.steps)
+
+    @property
+    def fish(self) -> np.ndarray:
+        return self.grid.fish
 
     @cached_property
     def stay_is_short(self) -> np.ndarray:
@@ -150,14 +173,14 @@ MOMENT_OF_ENDING = np.dtype(
 FAINTEST = 1e-7
 
 
-def list_moments(endings: Endings, chances: np.ndarray) -> np.ndarray:
+def list_moments(endings: Meanings, chances: np.ndarray) -> np.ndarray:
     """Every ending in every step that has any chance, by fish, kind, stretch and time."""
     found = []
     for event in ENDINGS:
         step = np.flatnonzero(chances[event] > FAINTEST)
         rows, kind = np.zeros(len(step), MOMENT_OF_ENDING), endings.kind_of(event, step)
         rows["fish"], rows["kind"], rows["event"], rows["chance"] = (
-            endings.grid.fish[step],
+            endings.fish[step],
             kind,
             event,
             chances[event, step],

@@ -6,6 +6,7 @@ Occasion *t* is the start of period *t*, and a fish heard at any time in that pe
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ import pandas as pd
 from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.signs import MOMENT
 from telemfate.fates import kinds
+from telemfate.fates.arbitration import Verdict
 from telemfate.fates.assign import Fates
 from telemfate.fates.claims import OVERRIDE, SHED, Claim
 from telemfate.fates.spells import Spell
@@ -36,31 +38,28 @@ EXIT_CODES = {
 LEAST_PROBABILITY = 0.005
 """Less probable accounts of a fish are dropped."""
 WORTH_SPREADING = 0.05
-FIELDS = ("start", "until", "known_until", "cut_short", "survived", "eaten", "area")
+FIELDS = (
+    "codes",
+    "start",
+    "until",
+    "known_until",
+    "cut_short",
+    "survived",
+    "eaten",
+    "area",
+    "fish",
+    "option",
+    "released",
+)
 
 
 def capture_histories(study: Study, fates: Fates) -> Histories:
     """Capture histories by ``model.period``, with every plausible fate of each doubtful fish."""
     study = study.followed_until(fates.followed_until)
-    periods, rows = study.periods, []
-    options: list[tuple[int, float]] = []
-    by_draw, draws = [], np.ones(len(fates.posterior.fit.draws))
+    periods = study.periods
     by_name = [fish for fish in fates.posterior.grid.keys.by_name if fish < study.fish_count]  # so row order is nothing
-    for number, (record, verdict) in enumerate((fates.records[fish], fates.verdicts[fish]) for fish in by_name):
-        heard = np.sort(np.concatenate([record.trace.hearings["first"], record.fixes["time"]]))
-        call, *others = verdict.claims
-        plausible = [call, *(claim for claim in others if claim.probability >= LEAST_PROBABILITY)]
-        plausible = [part for claim in plausible for part in _spread(claim, record, periods.nominal_days)]
-        alike: dict[object, tuple[list[tuple], list[Claim]]] = {}
-        for claim in plausible:
-            own = [_row(spell, claim, record, heard, periods) for spell in fates.spells_under(record, claim)]
-            key = tuple((row[0].tobytes(), *row[1:]) for row in own)
-            alike.setdefault(key, (own, []))[1].append(claim)
-        for own, claims in alike.values():
-            rows += [(*row, number, len(options)) for row in own]
-            options.append((number, _chance(claims) / _chance(plausible)))
-            by_draw.append(sum(draws * (one.probability if one.by_draw is None else one.by_draw) for one in claims))
-    columns = [np.array(column) for column in zip(*rows)] or [np.zeros(0, int)] * (len(FIELDS) + 3)
+    judged = [(fates.records[fish], fates.verdicts[fish]) for fish in by_name]
+    rows = account_rows(judged, fates.spells_under, periods, len(fates.posterior.fit.draws))
     effort, catches = fates.scene.effort, study.catches
     active = np.append(
         0,
@@ -74,17 +73,12 @@ def capture_histories(study: Study, fates: Fates) -> Histories:
         {"time": periods.position(survey_time), "year": catches.date.dt.year, "catch": catches.catch}
     )
     looked_in = periods.position(fates.scene.looks.time).astype(int)
-    fish = columns[len(FIELDS) + 1]
-    by_row: dict[str, Any] = dict(zip((*FIELDS, "fish", "option"), columns[1:]))
     histories = Histories(
-        codes=columns[0].reshape(-1, len(periods) + 1).astype(np.int8),
-        **by_row,
-        options=pd.DataFrame(options, columns=["fish", "probability"]),
+        **rows,
         covariates=study.tags[["fish_id", *covariate_names(study.tags)]].iloc[by_name].reset_index(drop=True),
         occasions=occasion_table(study).assign(_watched=watched, _searched=np.isin(range(len(watched)), looked_in)),
         nominal_days=periods.nominal_days,
         from_study=True,
-        by_draw=np.array(by_draw).T,
         closing=True,
         settings=study.settings.model,
         post_release=fates.post_release,
@@ -92,9 +86,39 @@ def capture_histories(study: Study, fates: Fates) -> Histories:
         has_gate=bool((study.stations.role != INSIDE).any()),
         catches=surveys[(survey_time > periods.edges[0]) & (survey_time < periods.edges[-1])],
         area_temperature=area_temperature(study),
-        released=fates.scene.each("release")[by_name][fish] - periods.edges[0],
     )
     return accounts.judged_under(histories, np.diff(periods.edges))
+
+
+def account_rows(
+    judged: list[tuple[Record, Verdict]],
+    spells_under: Callable[[Record, Claim], list[Spell]],
+    periods: Periods,
+    draws: int,
+) -> dict[str, Any]:
+    """The fields of `Histories` that hold every plausible account of each fish."""
+    rows, by_draw, ones = [], [], np.ones(draws)
+    options: list[tuple[int, float]] = []
+    for number, (record, verdict) in enumerate(judged):
+        heard = np.sort(np.concatenate([record.trace.hearings["first"], record.fixes["time"]]))
+        call, *others = verdict.claims
+        plausible = [call, *(claim for claim in others if claim.probability >= LEAST_PROBABILITY)]
+        plausible = [part for claim in plausible for part in _spread(claim, record, periods.nominal_days)]
+        alike: dict[object, tuple[list[tuple], list[Claim]]] = {}
+        for claim in plausible:
+            own = [_row(spell, claim, record, heard, periods) for spell in spells_under(record, claim)]
+            key = tuple((row[0].tobytes(), *row[1:]) for row in own)
+            alike.setdefault(key, (own, []))[1].append(claim)
+        for own, claims in alike.values():
+            rows += [(*row, number, len(options), record.release - periods.edges[0]) for row in own]
+            options.append((number, _chance(claims) / _chance(plausible)))
+            by_draw.append(sum(ones * (one.probability if one.by_draw is None else one.by_draw) for one in claims))
+    columns = dict(zip(FIELDS, map(np.array, zip(*rows)))) or dict.fromkeys(FIELDS, np.zeros(0, int))
+    return columns | {
+        "codes": columns["codes"].reshape(-1, len(periods) + 1).astype(np.int8),
+        "options": pd.DataFrame(options, columns=["fish", "probability"]),
+        "by_draw": np.array(by_draw).T,
+    }
 
 
 def _spread(claim: Claim, record: Record, period_days: float) -> list[Claim]:

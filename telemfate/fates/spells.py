@@ -21,19 +21,23 @@ class Spell(NamedTuple):
     area: str
 
 
-def spells_of(record: Record, claim: Claim, trips: list[Trip], scene: Scene, study_start: float) -> list[Spell]:
-    """Probation, time away and time outside the study's dates are left out."""
-    if claim.fate == "never_heard" or (claim.fate == "surgery_death" and not scene.fits_post_release):
+def spells_of(
+    record: Record, claim: Claim, trips: list[Trip], study_start: float, post_release: bool, scene: Scene | None = None
+) -> list[Spell]:
+    """Probation, time away and time outside the study's dates are left out. A ``scene`` divides them among areas."""
+    if claim.fate == "never_heard" or (claim.fate == "surgery_death" and not post_release):
         return []
     end, fate = (claim.time, claim.fate) if claim.time <= record.end else (record.end, "alive")
-    stretches, start = [], record.release
+    whole, start = [], record.release
     for left, back in trips:
         if left < end and (back < end or fate != "emigrated"):
-            stretches.append((start, left, "emigrated"))
+            whole.append(Spell(start, left, "emigrated", record.area))
             start = back
-    stretches.append((start, end, fate))
+    whole = [spell for spell in (*whole, Spell(start, end, fate, record.area)) if spell.start <= spell.end]
+    spells = (
+        [part for one in whole for part in _by_area(one.start, one.end, one.ending, record, scene)] if scene else whole
+    )
     first = max(record.entry, study_start)
-    spells = [spell for stretch in stretches if stretch[0] <= stretch[1] for spell in _by_area(*stretch, record, scene)]
     return [spell._replace(start=max(spell.start, first)) for spell in spells if spell.end > max(spell.start, first)]
 
 

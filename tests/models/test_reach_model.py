@@ -19,7 +19,7 @@ from telemfate.models.reaches.quantities import PRODUCT
 from telemfate.models.reaches.tag_life import tags_working
 from telemfate.models.reaches.travel import median_interval
 from telemfate.models.reaches.unproven import with_unproven_predators
-from telemfate.simulate.line_plans import simulate_passages
+from telemfate.planning.line_plans import simulate_passages
 from telemfate.study.migration.route import Route
 from telemfate.study.migration_settings import Migration
 from telemfate.study.settings import Model

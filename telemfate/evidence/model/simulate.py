@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ class Simulated(NamedTuple):
     state: np.ndarray
     event: np.ndarray
     """For each step, or -1."""
+    before: np.ndarray
+    """The state in which each step began."""
+    hazard: np.ndarray
+    kept: np.ndarray
+    """Of the design's days: those before a tag was handed in."""
 
     def endings(self) -> np.ndarray:
         """Endings by steps, as a fit has their chances: 1 for the event that ended each fish's time inside for good."""
@@ -43,36 +49,46 @@ def day_by_day(steps: Steps) -> Steps:
 
 
 def simulate(model: Model, parameters: Parameters, seed: int) -> Simulated:
-    """A few hazards depend on what was observed before. So states and record are drawn in turn until they agree."""
-    design = day_by_day(model.steps)
+    return simulate_days(Model(day_by_day(model.steps), model.gut_days), parameters, seed)
+
+
+def simulate_days(
+    model: Model, parameters: Parameters, seed: int, alter: Callable[[np.ndarray], None] = lambda _: None
+) -> Simulated:
+    """For a model whose steps are days. ``alter`` may change the hazards, which are events by steps.
+
+    A few hazards depend on what was observed before. So states and record are drawn in turn until they agree.
+    """
+    design = model.steps
     steps, state = design.changed(day_ends=np.full(len(design), UNSEEN), fixed=np.zeros(len(design), bool)), None
     while True:
-        rng, earlier = np.random.default_rng(seed), state
-        transitions = Transitions(steps, model.gut_days)
+        transitions, earlier = Transitions(steps, model.gut_days), state
         values = carried_over(parameters.transitions, transitions.start(Lean(True, True)))
-        state, event = _walk(transitions, values, rng)
+        alter(hazard := transitions.hazard(values))
+        before, state, event = _walk(transitions, values, hazard, seed)
         if earlier is not None and np.array_equal(state, earlier):
             break
         steps = design
-        for number, (name, instrument) in enumerate(model.instruments.items()):
-            steps = instrument.simulate(
-                parameters.instruments[name], steps, state, np.random.default_rng([seed, number])
-            )
+        for name, instrument in model.instruments.items():
+            rng = np.random.default_rng([seed, *name.encode()])
+            steps = instrument.simulate(parameters.instruments[name], steps, state, rng)
             if name == searches.FOUND.name:
-                steps = steps.changed(fixed=(steps[name] == 1) & model.steps["fixed"].any())
+                steps = steps.changed(fixed=(steps[name] == 1) & design["fixed"].any())
     kept = steps.latest(np.isin(steps["report"], (reports.KEPT, reports.FOUND_DEAD))) < 0
-    return Simulated(steps.only(kept), state[kept], event[kept])
+    return Simulated(steps.only(kept), state[kept], event[kept], before[kept], hazard[:, kept], kept)
 
 
-def _walk(transitions: Transitions, values: Values, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """All the fish together, a day at a time."""
-    steps, hazard, route_share = transitions.steps, transitions.hazard(values), transitions.route_share(values)
+def _walk(transitions: Transitions, values: Values, hazard: np.ndarray, seed: int) -> tuple[np.ndarray, ...]:
+    """All the fish together, a day at a time. A fish's luck does not depend on how many fish or days follow."""
+    steps, route_share = transitions.steps, transitions.route_share(values)
     (stay,), (change,) = transitions.change(values)
     can_take = GRAPH.route_group == GRAPH.group[:, None]
     unharmed = np.column_stack([(np.arange(len(STATES))[:, None] == SOURCE) * change, stay])
     targets = np.concatenate([GRAPH.route_target, GRAPH.change_target, [0]])
-    state, event = np.zeros(len(steps), int), np.full(len(steps), -1)
-    now, luck = _pick(transitions.at_release(values), rng.random(steps.fish_count)), rng.random(len(steps))
+    was, state, event = np.zeros(len(steps), int), np.zeros(len(steps), int), np.full(len(steps), -1)
+    own = [np.random.default_rng([seed, fish]).random(days + 1) for fish, days in enumerate(np.diff(steps.offsets))]
+    now = _pick(transitions.at_release(values), np.array([luck[0] for luck in own]))
+    luck = np.concatenate([luck[1:] for luck in own])
     for day in range(np.diff(steps.offsets).max()):
         fish = np.flatnonzero(steps.offsets[:-1] + day <= steps.final)
         step, before = steps.offsets[fish] + day, now[fish]
@@ -81,8 +97,8 @@ def _walk(transitions: Transitions, values: Values, rng: np.random.Generator) ->
         by_route = by_route * route_share * can_take[before] * -np.expm1(-total) / np.where(total > 0, total, 1)
         way = _pick(np.hstack([by_route, np.exp(-total) * unharmed[before]]), luck[step])
         now[fish] = state[step] = np.where(way == len(targets) - 1, before, targets[way])
-        event[step] = ROUTE_EVENT[np.minimum(way, len(ROUTE_EVENT) - 1)]
-    return state, event
+        was[step], event[step] = before, ROUTE_EVENT[np.minimum(way, len(ROUTE_EVENT) - 1)]
+    return was, state, event
 
 
 def _pick(chances: np.ndarray, luck: np.ndarray) -> np.ndarray:
