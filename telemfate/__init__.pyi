@@ -6,6 +6,8 @@ from .api.assessing import assess as assess
 from .api.checking import check as check
 from .api.comparing import compare as compare
 from .api.hindcasting import hindcast as hindcast
+from .api.planning import plan_season as plan_season
+from .api.planning import plan_stations as plan_stations
 from .api.planning import power as power
 from .api.rates import check_fit as check_fit
 from .api.rates import fit as fit

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from telemfate.errors import InputError, Problem, listing
+from telemfate.errors import InputError, Problem, emit, listing
 from telemfate.planning.period_plans import Plan, plan_periods
+from telemfate.rerun import judge_study
+from telemfate.study.load import load_study
 from telemfate.study.settings import validated
 
 
@@ -54,3 +57,44 @@ def power(
     given = {"tags": tags, "periods": periods, "F": F, "M": M, "E": E, "p": p, "reported": reported}
     plan = validated(Plan, given | {"release_periods": release_periods, "replicates": replicates})
     return plan_periods(plan, settings or {}, scheduler)
+
+
+def plan_season(
+    folder: str | Path,
+    *,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    given: Mapping[str, Any] | None = None,
+    detect: Mapping[str, Any] | None = None,
+    replicates: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """What a season like this study's would show, and how much each change to it would narrow the intervals.
+
+    The study is fitted, and ``replicates`` seasons are simulated from that fit and analysed as a run would. ``vary``
+    maps choices to the values to try, one at a time, as in ``{"tags": [150, 200]}``; by default, each that could help.
+    ``given`` has choices that hold in every season. ``detect`` asks for the power to find a difference between two
+    halves of the fish: ``{"M": 2}`` for twice the rate, or ``{"post_release": (0.1, 0.3)}``. Rates are per year.
+    """
+    from telemfate.planning.plan import Asked, plan_from
+
+    asked = Asked.checked(vary, given, detect, replicates)
+    study, _, fates = judge_study(folder, settings, scheduler)
+    table, doubts = plan_from(study.followed_until(fates.followed_until), fates, asked, scheduler)
+    emit(doubts)
+    return table
+
+
+def plan_stations(
+    folder: str | Path, *, settings: Mapping[str, Any] | None = None, scheduler: str | None = None
+) -> pd.DataFrame:
+    """What this study would have lost without each station, and without every other one, from its real detections.
+
+    The fates and rates are worked out again each time, with no overrides. Rates are per year.
+    """
+    from telemfate.planning.stations import compare_arrays
+
+    study = load_study(folder, settings=settings)
+    table = compare_arrays(study, scheduler)
+    emit(study.warnings)
+    return table

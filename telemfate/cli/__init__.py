@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import telemfate
-from telemfate.cli import assess, rates, stock, study
+from telemfate.cli import assess, power, rates, stock, study
 
 app = typer.Typer(
     help="Fates and mortality rates of acoustically tagged fish, from receiver downloads.",
@@ -32,7 +32,7 @@ app.command()(assess.assess)
 app.command()(rates.compare)
 app.command()(study.sensitivity)
 app.command(context_settings={"allow_extra_args": True})(study.hindcast)
-app.command()(rates.power)
+app.command()(power.power)
 app.command()(rates.export)
 
 

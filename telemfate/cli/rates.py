@@ -10,12 +10,9 @@ from telemfate.cli.options import (
     Covariates,
     DateOrder,
     OutFolder,
-    OutTable,
-    Scheduler,
     Set,
     Study,
     open_terminal,
-    table_saver,
     typed_model,
     typed_settings,
 )
@@ -34,10 +31,6 @@ def _typed_candidate(text: str) -> dict[str, Any]:
     parts = [part for part in text.split(";") if part.strip()]
     is_of_reaches = any(key.removeprefix("migration.") in FORMULAS for key in typed_settings(parts))
     return _typed_reaches(parts) if is_of_reaches else typed_model(parts)
-
-
-def _listed(text: str | None) -> Any:
-    return text and [word.strip() for word in text.split(",")]
 
 
 def fit(
@@ -100,42 +93,6 @@ def compare(
     )
     terminal.say(f"\nAveraged over the models, with c-hat {result.c_hat:.2f}:")
     terminal.show_estimates(result)
-
-
-def power(
-    tags: Annotated[int, typer.Option(help="Fish that get through probation.")],
-    periods: Annotated[int | None, typer.Option(help="The study's length, in weeks or other periods.")] = None,
-    fishing: Annotated[float | None, typer.Option("--F", help="Fishing mortality per period.")] = None,
-    natural: Annotated[float | None, typer.Option("--M", help="Natural mortality per period.")] = None,
-    emigration: Annotated[float, typer.Option("--E", help="Emigration per period.")] = 0.0,
-    detection: Annotated[float, typer.Option("--p", help="The chance of detecting a live fish in a period.")] = 0.9,
-    reported: Annotated[float, typer.Option(help="The share of harvests reported.")] = 0.0,
-    release_periods: Annotated[int, typer.Option(help="Tags go in evenly over this many periods.")] = 1,
-    lines: Annotated[int | None, typer.Option(help="For a migration, in place of periods: how many lines.")] = None,
-    survival: Annotated[str | None, typer.Option(metavar="S,...", help="Over every reach, or over each.")] = None,
-    efficiency: Annotated[str | None, typer.Option(metavar="P,...", help="Of every line, or of each.")] = None,
-    doubled: Annotated[bool, typer.Option("--doubled", help="The last line has two rows.")] = False,
-    replicates: Annotated[int, typer.Option(help="Studies to simulate.")] = 200,
-    out: OutTable = None,
-    set_: Set = None,
-    scheduler: Scheduler = None,
-) -> None:
-    """The bias, precision and coverage of a planned study."""
-    with (terminal := open_terminal()).session():
-        save = table_saver(out, "power")
-        rates: dict[str, Any] = {"F": fishing, "M": natural, "E": emigration, "p": detection, "reported": reported}
-        plan: dict[str, Any] = {
-            "tags": tags,
-            "periods": periods,
-            "release_periods": release_periods,
-            "replicates": replicates,
-        }
-        plan |= {"lines": lines, "survival": _listed(survival), "efficiency": _listed(efficiency), "doubled": doubled}
-        table = telemfate.power(**plan, **rates, settings=typed_settings(set_), scheduler=scheduler)
-        save(table)
-    subject = "Survival by reach" if "line" in table else "Rates per period"
-    terminal.say(f"{subject}, over {replicates} simulated studies in which every fate is judged rightly:\n")
-    terminal.show(table)
 
 
 def export(

@@ -32,7 +32,7 @@ from telemfate.readers import cache
 TELLTALES = {
     "check": [{"file", "row", "message", "remedy"}],
     "export": [{"fish_id", "time", "station", "receiver", "transmitter", "count"}, {"stations", "fates", "tracks"}],
-    "power": [{"truth", "bias", "rmse", "coverage"}],
+    "power": [{"truth", "bias", "rmse", "coverage"}, {"change", "detections_lost", "fates_changed"}],
     "read": [{"file", "row"}],
     "sensitivity": [{"setting", "value", "fates_changed"}],
     "stock": [{"point", "F", "yield_per_recruit"}, {"method", "M_per_year"}],

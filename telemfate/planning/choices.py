@@ -10,11 +10,19 @@ from pydantic import BeforeValidator, Field
 
 from telemfate.errors import InputError, Problem
 from telemfate.planning.season import Season
-from telemfate.study.sections import Positive, Section, Share, as_words
+from telemfate.study.sections import Positive, Section, Share
 
 DAYS_BETWEEN_SEARCHES, USUAL_CONTROLS = 28, 5
 """What is tried in a study that had no searches, or no dead controls."""
 LONGER = 1.5
+
+
+def _dates(given: Any) -> Any:
+    return [given] if isinstance(given, dt.date) else given.split("+") if isinstance(given, str) else given
+
+
+def _pair(given: Any) -> Any:
+    return [word.strip() for word in given.split(",")] if isinstance(given, str) else given
 
 
 class Choices(Section):
@@ -22,8 +30,8 @@ class Choices(Section):
 
     tags: Annotated[int, Field(ge=2, le=5000)] | None = None
     """The number of fish. They are like the study's own, in release dates, tags and covariates."""
-    releases: Annotated[list[dt.date], BeforeValidator(as_words), Field(min_length=1)] | None = None
-    """Dates among which the fish are shared evenly. One outside the study counts as that day of the year within it."""
+    releases: Annotated[list[dt.date], BeforeValidator(_dates), Field(min_length=1)] | None = None
+    """Dates, joined by +, that share the fish evenly. One outside the study counts as that day of the year in it."""
     days: Annotated[int, Field(ge=2, le=20_000)] | None = None
     """The study's length. Later days have the effort of a year before or, in a short study, of its last weeks."""
     searches: Annotated[int, Field(ge=0, le=5000)] | None = None
@@ -46,12 +54,10 @@ class Difference(Section):
     F: Positive | None = None
     """The second group's rate over the first's."""
     M: Positive | None = None
-    """As F."""
+    """The same, for M."""
     E: Positive | None = None
-    """As F."""
-    post_release: Annotated[tuple[Share, Share], BeforeValidator(lambda both: [*map(float, as_words(both))])] | None = (
-        None
-    )
+    """The same, for E."""
+    post_release: Annotated[tuple[Share, Share], BeforeValidator(_pair)] | None = None
     """The share of each group that dies after release."""
 
     @property
@@ -90,3 +96,10 @@ def check_possible(season: Season, choices: Choices, difference: Difference) -> 
     }
     if problems := [Problem(message, "Leave that out of the plan.") for message, is_so in lacks.items() if is_so]:
         raise InputError(*problems)
+
+
+def in_words(value: object) -> str:
+    """A choice's value, as it would be typed."""
+    if isinstance(value, list | tuple):
+        return "+".join(map(str, value))
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import betaincinv, stdtrit
 
 from telemfate.cluster import Cluster
 from telemfate.evidence.model.states import ENDINGS, Event
@@ -15,6 +13,7 @@ from telemfate.models.engine.estimates import Fit, spans
 from telemfate.planning import truth as events
 from telemfate.planning.analysis import Analysed, analyse, in_steps
 from telemfate.planning.design import GROUP, Design
+from telemfate.planning.ranking import leading, ranked
 from telemfate.planning.truth import Truth, simulate_season
 from telemfate.progress import stage
 
@@ -71,7 +70,7 @@ def _share_right(truth: Truth, found: Analysed) -> float:
     return float(np.mean(right)) if right else np.nan
 
 
-def compare_designs(designs: list[tuple[str, Any, Design]], replicates: int, scheduler: str | None) -> pd.DataFrame:
+def compare_designs(designs: list[tuple[str, str, Design]], replicates: int, scheduler: str | None) -> pd.DataFrame:
     """Each has a name and a value. Gains are against the first."""
     tasks, found = [(design, number) for *_, design in designs for number in range(replicates)], []
     with Cluster(scheduler) as cluster, stage("Simulating seasons", len(tasks)) as advance:
@@ -85,7 +84,8 @@ def compare_designs(designs: list[tuple[str, Any, Design]], replicates: int, sch
         {"change": designs[number][0], "value": designs[number][1], "parameter": name} | _summary(own, number > 0)
         for (number, name), own in seasons.groupby(["design", "parameter"], sort=False)
     ]
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    return ranked(table, table.gain.where(table.parameter.isin(leading(table))))
 
 
 def _summary(seasons: pd.DataFrame, has_gain: bool) -> dict[str, float]:
@@ -102,6 +102,14 @@ def _summary(seasons: pd.DataFrame, has_gain: bool) -> dict[str, float]:
         **dict(zip(("narrow_width", "wide_width"), seasons.width.quantile(SPREAD))),
         "coverage": seasons.truth.between(seasons.lower, seasons.upper).mean(),
         **dict(zip(("gain", "gain_lower", "gain_upper"), gains)),
-        **{name: seasons[name].mean() for name in ("power", "fates_right", "to_review") if name in seasons},
+        **(_power(seasons.power) if "power" in seasons and seasons.power.notna().all() else {}),
+        "fates_right": seasons.fates_right.mean(),
+        "to_review": seasons.to_review.mean(),
         "seasons": len(seasons),
     }
+
+
+def _power(found: pd.Series) -> dict[str, float]:
+    """With Jeffreys' 95% interval."""
+    lower, upper = betaincinv(found.sum() + 0.5, (1 - found).sum() + 0.5, [0.025, 0.975])
+    return {"power": found.mean(), "power_lower": min(lower, found.mean()), "power_upper": max(upper, found.mean())}

@@ -1,7 +1,7 @@
 """The report's figures, for notebooks.
 
-Each takes the `telemfate.Results` of a run, or a `telemfate.Hindcast`, and returns a plotly figure, which `save` writes
-as SVG or PNG.
+Each takes the `telemfate.Results` of a run, a `telemfate.Hindcast` or a plan, and returns a plotly figure, which
+`save` writes as SVG or PNG.
 """
 
 from __future__ import annotations
@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 from telemfate.errors import InputError, Problem, suggest
 from telemfate.output.single import OutputFile
-from telemfate.report import fish, groups, lessons, places, rates, reaches
+from telemfate.report import fish, groups, lessons, places, plans, rates, reaches
 from telemfate.report.hindcast import by_band
 from telemfate.report.portrait_design import draw_timeline, draw_track, timeline_design, track_design
 from telemfate.report.portraits import Portraits
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from telemfate.fates.hindcast import Hindcast
     from telemfate.models.engine.estimates import Fit
     from telemfate.output.results import Results
@@ -30,6 +32,7 @@ __all__ = [
     "plot_groups",
     "plot_hindcast",
     "plot_map",
+    "plot_plan",
     "plot_rates",
     "plot_reaches",
     "plot_relocations",
@@ -140,6 +143,11 @@ def plot_tag_life(results: Results) -> Any:
 def plot_hindcast(hindcast: Hindcast) -> Any:
     """The calls that later data refuted, beside those that their probabilities allow."""
     return _figure(by_band(hindcast), "calls of death, predation or vanished")
+
+
+def plot_plan(plan: pd.DataFrame) -> Any:
+    """How much each change narrows each interval, from the table of `plan_season` or `plan_stations`."""
+    return _figure(plans.gains(plan), "a plan in which something is varied")
 
 
 def plot_fish(results: Results, fish_id: str) -> Any:

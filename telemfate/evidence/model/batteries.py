@@ -8,7 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from telemfate.evidence.model import priors
-from telemfate.evidence.model.parameters import TINY, choose
+from telemfate.evidence.model._rate_kernels import TINY
+from telemfate.evidence.model.parameters import choose
 from telemfate.evidence.model.steps import Steps
 
 LOG_AGES = np.arange(-3.5, 2.5, 0.01)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from telemfate.evidence.model.parameters import Lean, carried_over
+from telemfate.evidence.model.parameters import Lean, Means, carried_over
 from telemfate.evidence.model.states import ENDINGS
 from telemfate.evidence.model.whole import SORT_COUNT, Model, Parameters, Sweep
 from telemfate.progress import Advance
@@ -101,16 +101,6 @@ class Fit:
         for draw in self.draws:
             count += of_states[draw.state]
         return count / len(self.draws)
-
-
-class Means(np.random.Generator):
-    """Gives each gamma's mean in place of a draw. The sweeps then climb, as in stochastic EM."""
-
-    def __init__(self, stream: np.random.Generator) -> None:
-        super().__init__(stream.bit_generator)
-
-    def standard_gamma(self, shape: Any, *_: Any, **__: Any) -> Any:
-        return shape
 
 
 class Chain:

@@ -39,7 +39,7 @@ class Cause:
         """An effect's prior is a gamma, or the shapes among which the study chooses. All terms have the ``groups``."""
         effects = {**effects, **dict.fromkeys(groups, priors.GROUPS)}
         terms = tuple(term._replace(levels={**term.levels, **groups}) for term in terms)
-        self.terms, size = terms, len(terms[0].scale)
+        size = len(terms[0].scale)
         levels = {
             name: np.concatenate([np.broadcast_to(term.levels.get(name, NO_EFFECT), size) for term in terms]).astype(
                 int
@@ -47,7 +47,8 @@ class Cause:
             for name in effects
         }
         cell, example = distinct(*levels.values())
-        self.cells, self.cell_count = cell.reshape(len(terms), size), len(example)
+        self.cells, self.cell_count = cell.reshape(len(terms), size).astype(np.uint32), len(example)
+        self.events, self.scales = np.array([one.event for one in terms]), np.array([one.scale for one in terms], float)
         self.rates = Rates(
             {
                 name: Factor(levels[name][example], *prior)

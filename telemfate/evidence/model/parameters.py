@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from telemfate.evidence.model._rate_kernels import TINY, draw_effects, multiply
+
 KNOWN = np.inf
 """The weight or the shape of a prior that the study cannot change."""
-TINY = 1e-30
-"""A gamma draw of small shape can round to zero. This keeps its log finite."""
 Effects = dict[str, np.ndarray]
 
 
@@ -21,6 +21,16 @@ class Lean(NamedTuple):
 
     stillness_is_death: bool
     silence_is_loss: bool
+
+
+class Means(np.random.Generator):
+    """Gives each gamma's mean in place of a draw. The sweeps then climb, as in stochastic EM."""
+
+    def __init__(self, stream: np.random.Generator) -> None:
+        super().__init__(stream.bit_generator)
+
+    def standard_gamma(self, shape: Any, *_: Any, **__: Any) -> Any:
+        return shape
 
 
 class Shares(NamedTuple):
@@ -68,30 +78,35 @@ class Rates:
             self._mean[name] = np.broadcast_to(np.asarray(factor.mean, float), size)
             self._shape[name] = np.broadcast_to(np.asarray(factor.shape, float), size)
 
+        firsts = np.cumsum([0, *map(len, self._mean.values())])
+        self._slices = {name: slice(*firsts[number : number + 2]) for number, name in enumerate(factors)}
+        places = [np.where(one.level < 0, firsts[-1], one.level + first) for one, first in zip(factors.values(), firsts)]
+        self._places, most = np.array(places, np.uint32), max(len(one.shapes) for one in factors.values())
+        choices = np.array([[*one.shapes, *[0] * (most - len(one.shapes))] for one in factors.values()], float)
+        self._priors = firsts, self._joined(self._mean), self._joined(self._shape), choices
+
+    def _joined(self, effects: Effects) -> np.ndarray:
+        """As the kernels take them."""
+        joined = np.ones(sum(map(len, self._mean.values())) + 1)
+        for name, own in self._slices.items():
+            joined[own] = effects[name]
+        return joined
+
     def usual(self) -> Effects:
         return {name: mean.copy() for name, mean in self._mean.items()}
 
     def of(self, effects: Effects) -> np.ndarray:
-        rate = 1.0
-        for name, factor in self.factors.items():
-            rate = rate * np.append(effects[name], 1.0)[factor.level]
-        return np.asarray(rate)
+        rate = np.ones(self._places.shape[1])
+        multiply(self._joined(effects), self._places, rate)
+        return rate
 
     def draw(self, effects: Effects, events: np.ndarray, exposure: np.ndarray, rng: np.random.Generator) -> Effects:
         """Each factor in turn, given the others and each cell's events and exposure."""
-        effects, expected = dict(effects), self.of(effects) * exposure
-        for name, factor in self.factors.items():
-            mean, shape, old = self._mean[name], self._shape[name], effects[name]
-            seen = np.bincount(factor.level + 1, events, len(mean) + 1)[1:]
-            due = np.bincount(factor.level + 1, expected, len(mean) + 1)[1:] / old
-            if factor.shapes:
-                shape = np.full(len(mean), _draw_shape(factor.shapes, seen, due * mean, rng))
-            learnt, effects[name] = np.isfinite(shape), mean.copy()
-            shape = shape[learnt]
-            drawn = rng.standard_gamma(shape + seen[learnt]) + TINY
-            effects[name][learnt] = drawn / (shape / mean[learnt] + due[learnt])
-            expected = expected * np.append(effects[name] / old, 1.0)[factor.level]
-        return effects
+        joined, expected = self._joined(effects), np.array(exposure, float)
+        multiply(joined, self._places, expected)
+        events = np.asarray(events, float)
+        draw_effects(joined, self._places, self._priors, events, expected, rng, isinstance(rng, Means))
+        return {name: joined[own] for name, own in self._slices.items()}
 
     def log_occam(self, effects: Effects, events: np.ndarray, exposure: np.ndarray) -> float:
         """The log of the events' likelihood averaged over each factor's prior, less that at these effects.
@@ -103,18 +118,14 @@ class Rates:
             learnt, times = np.isfinite(self._shape[name]), effects[name] / self._mean[name]
             seen, due = (np.bincount(factor.level + 1, one, len(times) + 1)[1:] for one in (events, expected))
             shapes = np.array(factor.shapes)[:, None] if factor.shapes else self._shape[name][None, learnt]
-            averaged = _log_marginal(shapes, seen[learnt], (due / times)[learnt]).sum(axis=1)
+            averaged = log_marginal(shapes, seen[learnt], (due / times)[learnt]).sum(axis=1)
             total += np.logaddexp.reduce(averaged) - np.log(len(shapes)) - (seen * np.log(times) - due)[learnt].sum()
         return total
 
 
-def _log_marginal(shape: np.ndarray, seen: np.ndarray, due: np.ndarray) -> np.ndarray:
+def log_marginal(shape: np.ndarray, seen: np.ndarray, due: np.ndarray) -> np.ndarray:
     """With a mean-one gamma effect summed out, a level's events are negative binomial."""
     return gammaln(shape + seen) - gammaln(shape) + shape * np.log(shape) - (shape + seen) * np.log(shape + due)
-
-
-def _draw_shape(shapes: tuple[float, ...], seen: np.ndarray, due: np.ndarray, rng: np.random.Generator) -> float:
-    return shapes[choose(_log_marginal(np.array(shapes)[:, None], seen, due).sum(axis=1), rng)]
 
 
 def choose(log_weights: np.ndarray, rng: np.random.Generator) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 
 from telemfate.evidence.model import priors
 from telemfate.evidence.model import states as s
+from telemfate.evidence.model._rate_kernels import spread_rates, tally_cells
 from telemfate.evidence.model.batteries import Batteries
 from telemfate.evidence.model.graph import CHANGES, GRAPH, IS_OPEN, ROUTES, Change, Path
 from telemfate.evidence.model.hazards import Cause, causes
@@ -27,6 +28,7 @@ LEAN = 10.0
 """A chain starts with the rates that it favours this many times those of their rivals."""
 BURIAL = next(number for number, change in enumerate(CHANGES) if change.rate == "buried")
 ROUTE_EVENT = np.append(GRAPH.route_event.astype(int), -1)
+IS_STOPPED, IS_DEAD = s.of_kind(Kind.SILENT, Kind.FLAT), s.of_kind(Kind.DEAD)
 SOURCE = GRAPH.change_source.astype(int)
 FORKS = {
     Event.DIES: priors.CARCASSES,
@@ -91,24 +93,18 @@ class _Tally:
 
     def __init__(self, hazard: np.ndarray, path: Path, rng: np.random.Generator) -> None:
         self.before, self.struck = path.before, np.flatnonzero(path.route >= 0)
-        self.event, self.spared = ROUTE_EVENT[path.route[self.struck]], np.ones(len(path.route))
+        self.event, self.spared = ROUTE_EVENT[path.route], np.ones(len(path.route))
         total = (hazard[:, self.struck] * IS_OPEN[:, path.before[self.struck]]).sum(axis=0)
         self.spared[self.struck] = share_before(total, rng)
-        self._exposed: dict[bytes, np.ndarray] = {}
 
     def exposure_to(self, event: Event) -> np.ndarray:
-        key = IS_OPEN[event].tobytes()
-        if key not in self._exposed:
-            self._exposed[key] = IS_OPEN[event][self.before] * self.spared
-        return self._exposed[key]
+        return IS_OPEN[event][self.before] * self.spared
 
     def by_cell(self, cause: Cause) -> tuple[np.ndarray, np.ndarray]:
         """Its events, and the exposure to it."""
-        events, exposure = np.zeros((2, cause.cell_count))
-        for term, cell in zip(cause.terms, cause.cells):
-            events += np.bincount(cell[self.struck[self.event == term.event]], minlength=cause.cell_count)
-            exposure += np.bincount(cell, self.exposure_to(term.event) * term.scale, cause.cell_count)
-        return events, exposure
+        sums = np.zeros((2, cause.cell_count))
+        tally_cells(cause.events, cause.cells, cause.scales, IS_OPEN, (self.before, self.event, self.spared), sums)
+        return sums[0], sums[1]
 
 
 class Transitions:
@@ -148,11 +144,10 @@ class Transitions:
         """Events by steps."""
         hazard = np.zeros((len(Event), len(self.steps)))
         for name, cause in self.causes.items():
-            rate = cause.rates.of(values.causes[name])
-            for term, cell in zip(cause.terms, cause.cells):
-                np.multiply(rate[cell], term.scale, out=hazard[term.event])
+            spread_rates(cause.rates.of(values.causes[name]), cause.events, cause.cells, cause.scales, hazard)
         hazard[Event.FLAT], hazard[Event.FIXED] = self.batteries.hazard(values.batteries), self._just_fixed
-        hazard[Event.LOST_AWAY, self._long_silent & (self.last_sign_day >= values.fatal_from_day)] = CERTAIN
+        if np.isfinite(values.fatal_from_day):
+            hazard[Event.LOST_AWAY, self._long_silent & (self.last_sign_day >= values.fatal_from_day)] = CERTAIN
         return hazard
 
     def trip_shares(self, values: Values) -> np.ndarray:
@@ -180,9 +175,9 @@ class Transitions:
             name: cause.rates.draw(values.causes[name], *tally.by_cell(cause), rng)
             for name, cause in self.causes.items()
         }
-        branch, forks = BRANCH[path.route[tally.struck]], {}
+        branch, event, forks = BRANCH[path.route[tally.struck]], tally.event[tally.struck], {}
         for one, table in self.forks.items():
-            taken = branch[(tally.event == one) & (branch >= 0)]
+            taken = branch[(event == one) & (branch >= 0)]
             forks[one] = table.draw(np.bincount(taken, minlength=table.mean.size), rng)
         changes = self._draw_changes(values, path, rng)
         curves = self._draw_batteries(values, hazard, path, tally.exposure_to(Event.FLAT), rng)
@@ -212,10 +207,10 @@ class Transitions:
     def _draw_batteries(
         self, values: Values, hazard: np.ndarray, path: Path, exposed: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        ended = np.flatnonzero(s.of_kind(Kind.SILENT, Kind.FLAT)[path.state] & (exposed > 0))
+        ended = np.flatnonzero(IS_STOPPED[path.state] & (exposed > 0))
         event = ROUTE_EVENT[path.route[ended]]
         ended = ended[np.isin(event, (Event.LOST, Event.LOST_AWAY, Event.FLAT, -1)) & (self.batteries.lives[ended] > 0)]
         before = path.before[ended]
         rival = (hazard[:, ended] * IS_OPEN[:, before])[[Event.LOST, Event.LOST_AWAY]].sum(axis=0)
-        rival += s.of_kind(Kind.DEAD)[before] * self._rates(values)[0][BURIAL] * self.steps.days[ended]
+        rival += IS_DEAD[before] * self._rates(values)[0][BURIAL] * self.steps.days[ended]
         return self.batteries.draw(exposed, ended, rival, rng)

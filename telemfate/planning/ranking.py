@@ -1,0 +1,30 @@
+"""Puts the changes of a plan in order. A plan's table has a row for each change and rate, the study as it is first."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+CHANGE = ["change", "value"]
+
+
+def leading(table: pd.DataFrame) -> list[str]:
+    """What the ranking goes by: the differences that were asked about, or else F and M, or else Z."""
+    asked = table.parameter[table.power.notna()] if "power" in table else []
+    return list(dict.fromkeys(asked)) or [name for name in "FM" if name in set(table.parameter)] or ["Z"]
+
+
+def ranked(table: pd.DataFrame, worth: pd.Series, unranked: int = 1) -> pd.DataFrame:
+    """With the change of most ``worth`` first, after so many that are only there to be compared with."""
+    number = table.groupby(CHANGE, sort=False).ngroup()
+    by_change = worth.groupby(number).mean()[unranked:]
+    rank = by_change.rank(method="first", ascending=False, na_option="bottom").reindex(number).to_numpy()
+    return (
+        table.assign(rank=pd.array(rank, "Int64"))
+        .iloc[np.argsort(np.nan_to_num(rank), kind="stable")]
+        .reset_index(drop=True)
+    )
+
+
+def name_of(change: str, value: str) -> str:
+    return change if not value or value == "true" else f"{change} {value}"
