@@ -14,9 +14,9 @@ import pandas as pd
 from common import machine, timed
 
 import telemfate
+from telemfate.api.given.histories import as_histories
+from telemfate.api.given.returns import read_returns
 from telemfate.errors import Findings
-from telemfate.jobs.given_histories import as_histories
-from telemfate.jobs.given_returns import read_returns
 from telemfate.models.combined import fit_combined
 from telemfate.simulate.histories import simulate_codes
 from telemfate.simulate.returns import simulate_returns

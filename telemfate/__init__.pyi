@@ -5,6 +5,7 @@ from . import stock as stock
 from .api.assessing import assess as assess
 from .api.checking import check as check
 from .api.comparing import compare as compare
+from .api.demonstration import demo as demo
 from .api.hindcasting import hindcast as hindcast
 from .api.planning import plan_season as plan_season
 from .api.planning import plan_stations as plan_stations
@@ -14,6 +15,7 @@ from .api.rates import fit as fit
 from .api.reading import read as read
 from .api.returns import fit_retention as fit_retention
 from .api.returns import fit_returns as fit_returns
+from .api.running import run as run
 from .api.simulation import simulate_study as simulate_study
 from .api.stages import clean_detections as clean_detections
 from .api.stages import export as export
@@ -21,7 +23,6 @@ from .api.stages import flag_false_detections as flag_false_detections
 from .api.stages import residences as residences
 from .api.stages import weighted_positions as weighted_positions
 from .api.what_if import sensitivity as sensitivity
-from .demonstration import demo as demo
 from .errors import InputError as InputError
 from .fates.assign import Fates as Fates
 from .fates.assign import assign_fates as assign_fates
@@ -36,7 +37,6 @@ from .models.telemetry.histories import Histories as Histories
 from .movement.summary import Movement as Movement
 from .movement.summary import summarise_movement as summarise_movement
 from .output.results import Results as Results
-from .pipeline import run as run
 from .stock.assessment.results import Assessment as Assessment
 from .study.load import Study as Study
 from .study.load import load_study as load_study

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from telemfate.errors import Findings, emit
-from telemfate.jobs.inputs import describe_input
 from telemfate.output.fits import csv_writers, warning_list
 from telemfate.output.folder import check_writable, replace_results
+from telemfate.output.manifest import describe_input
 from telemfate.stock.assessment import settings as own_settings
 from telemfate.stock.assessment.results import Assessment, assess_tables, result_tables
 from telemfate.stock.assessment.tables import Source, find_tables, read_tables

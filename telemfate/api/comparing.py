@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from telemfate.api.given.candidates import candidates, compare_returns, is_of_reaches, write_comparison
+from telemfate.api.given.histories import Table, as_histories, model_for
 from telemfate.errors import Findings, emit
 from telemfate.fates.assign import assign_fates
 from telemfate.fates.histories import capture_histories
-from telemfate.jobs.candidates import candidates, compare_returns, is_of_reaches, write_comparison
-from telemfate.jobs.given_histories import Table, as_histories, model_for
 from telemfate.models.selection import Comparison, compare_models
 from telemfate.models.telemetry.fitting import fit_histories
 from telemfate.models.telemetry.histories import Histories
@@ -50,7 +50,7 @@ def compare(
         check_writable(Path(out), ["models.csv", *FIT_FILES], command="compare", inputs=inputs, study=folder)
     study = None if folder is None else load_study(folder, settings=settings)
     if is_inp(source) or is_of_reaches(study, models):
-        from telemfate.jobs.reaches import compare_along_route, refuse_periods
+        from telemfate.api.reaches import compare_along_route, refuse_periods
 
         refuse_periods(covariates)
         result = compare_along_route(study or Path(str(source)), models, settings or {}, out)

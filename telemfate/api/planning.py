@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from telemfate.api.running import judge_study
 from telemfate.errors import InputError, Problem, emit, listing
 from telemfate.planning.period_plans import Plan, plan_periods
-from telemfate.rerun import judge_study
 from telemfate.study.load import load_study
 from telemfate.study.settings import validated
 
@@ -80,7 +80,7 @@ def plan_season(
 
     asked = Asked.checked(vary, given, detect, replicates)
     study, _, fates = judge_study(folder, settings, scheduler)
-    table, doubts = plan_from(study.followed_until(fates.followed_until), fates, asked, scheduler)
+    table, doubts = plan_from(study, fates, asked, scheduler)
     emit(doubts)
     return table
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from telemfate.api.given.histories import Table, as_histories, model_for
 from telemfate.errors import Findings, InputError, Problem, by_stake, emit
-from telemfate.jobs.given_histories import Table, as_histories, model_for
-from telemfate.jobs.rates import checked_fit, write_fit
 from telemfate.models.engine.estimates import Fit
+from telemfate.models.telemetry.checked import checked_fit
 from telemfate.models.telemetry.histories import Histories
-from telemfate.output.fits import FIT_FILES
+from telemfate.output.fits import FIT_FILES, write_fit
 from telemfate.output.folder import check_writable
 from telemfate.study.migration.inp import is_inp
 
@@ -37,7 +37,7 @@ def fit(
     fit has ``reaches``.
     """
     if is_inp(histories):
-        from telemfate.jobs.reaches import fit_inp, refuse_periods
+        from telemfate.api.reaches import fit_inp, refuse_periods
 
         refuse_periods(covariates, catches)
         along_route = fit_inp(Path(str(histories)), settings, out)

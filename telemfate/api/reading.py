@@ -12,8 +12,8 @@ from telemfate.readers.formats import all_formats
 from telemfate.readers.pieces import File, read_files
 from telemfate.readers.source import ReadOptions, is_clutter
 from telemfate.study import schema
+from telemfate.study.files.shelf import drop_unset_clock
 from telemfate.study.settings import FileSettings, validated
-from telemfate.study.shelf import drop_unset_clock
 
 LEADING = ["time", "receiver", "transmitter"]
 SPLIT_FATHOM = "fathom-split"

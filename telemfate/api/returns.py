@@ -7,17 +7,16 @@ from typing import Any
 
 import pandas as pd
 
+from telemfate.api.given.histories import Table
+from telemfate.api.given.returns import read_returns, with_covariates
 from telemfate.errors import Findings, InputError, Problem, emit
-from telemfate.jobs.given_histories import Table
-from telemfate.jobs.given_returns import read_returns, with_covariates
-from telemfate.jobs.rates import write_fit
 from telemfate.models.engine.estimates import Fit
 from telemfate.models.returns.double_tags import fit_double_tags
 from telemfate.models.returns.fitting import fit_tag_returns
-from telemfate.output.fits import FIT_FILES
+from telemfate.output.fits import FIT_FILES, write_fit
 from telemfate.output.folder import check_writable
-from telemfate.study.plain_tables import plain_table
 from telemfate.study.settings import model_settings
+from telemfate.study.tables.plain_tables import plain_table
 
 
 def fit_returns(

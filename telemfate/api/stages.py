@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from telemfate.compiled import collect
+from telemfate.api.given.detections import compact, fish_column
 from telemfate.detections import _kernels as statuses
 from telemfate.detections.clean import lone_rows
 from telemfate.errors import Findings, InputError, Problem, emit
 from telemfate.fates.assign import Fates, assign_fates
-from telemfate.jobs.cleaned import check_cut, cleaned_parts
-from telemfate.jobs.plain_detections import compact, fish_column
 from telemfate.movement import _kernels as kernels
 from telemfate.movement.summary import columns_of, summarise_movement
+from telemfate.output.cleaned import check_cut, cleaned_parts
 from telemfate.output.single import OutputFile
 from telemfate.output.tables import write_parts
 from telemfate.output.tracks import position_table, with_points, write_geopackage
 from telemfate.readers import times
+from telemfate.runtime.compiled import collect
 from telemfate.study.load import Study, load_study
 from telemfate.study.water import Projection
 
@@ -112,7 +112,7 @@ def export(
     study = load_study(folder, settings=settings)
     target = OutputFile(out, "export", inputs=[study.folder / one["file"] for one in study.inputs], study=folder)
     if out.suffix.lower() == ".inp":
-        from telemfate.jobs.reaches import encounter_histories
+        from telemfate.api.reaches import encounter_histories
 
         findings = Findings()
         text = encounter_histories(study, eaten_above, findings)

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from telemfate.cluster import Cluster
 from telemfate.errors import InputError, Problem, emit, listing
-from telemfate.jobs.thresholds import judge_trial, usual_moves
 from telemfate.movement.summary import RULES_OF_TRACKING, Movement, summarise_movement
-from telemfate.progress import stage
+from telemfate.planning.thresholds import judge_trial, usual_moves
+from telemfate.runtime.cluster import Cluster
+from telemfate.runtime.progress import stage
 from telemfate.study.load import Study, load_study
 from telemfate.study.schema import FATES
 

@@ -21,9 +21,15 @@ Covariates = Annotated[
 
 
 def open_terminal() -> Any:
-    from telemfate import terminal
+    from telemfate.cli import terminal
 
     return terminal
+
+
+def summaries() -> Any:
+    from telemfate.cli import summaries
+
+    return summaries
 
 
 def typed_settings(assignments: list[str] | None) -> dict[str, Any]:

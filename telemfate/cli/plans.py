@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
+from telemfate.cli.terminal import number, say, show
 from telemfate.planning.ranking import CHANGE, leading, name_of
-from telemfate.terminal import number, say, show
 
 LONGEST_NAME = 40
 

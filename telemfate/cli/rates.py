@@ -13,6 +13,7 @@ from telemfate.cli.options import (
     Set,
     Study,
     open_terminal,
+    summaries,
     typed_model,
     typed_settings,
 )
@@ -26,7 +27,7 @@ def _typed_reaches(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def _typed_candidate(text: str) -> dict[str, Any]:
-    from telemfate.study.migration_settings import FORMULAS
+    from telemfate.study.settings.migration import FORMULAS
 
     parts = [part for part in text.split(";") if part.strip()]
     is_of_reaches = any(key.removeprefix("migration.") in FORMULAS for key in typed_settings(parts))
@@ -43,10 +44,10 @@ def fit(
     ] = None,
 ) -> None:
     """Rates from your histories, or reaches from a MARK .inp."""
-    with (terminal := open_terminal()).session():
+    with open_terminal().session():
         settings = _typed_reaches(set_) if histories.suffix.lower() == ".inp" else typed_model(set_)
         result = telemfate.fit(histories, covariates=covariates, catches=catches, out=out, **settings)
-    terminal.show_fit(result, out)
+    summaries().show_fit(result, out)
 
 
 def fit_returns(
@@ -58,11 +59,11 @@ def fit_returns(
     date_order: DateOrder = None,
 ) -> None:
     """Rates from conventional tag returns."""
-    with (terminal := open_terminal()).session():
+    with open_terminal().session():
         result = telemfate.fit_returns(
             releases, returns, covariates=covariates, out=out, date_order=date_order, **typed_model(set_)
         )
-    terminal.show_fit(result, out)
+    summaries().show_fit(result, out)
 
 
 def compare(
@@ -92,7 +93,7 @@ def compare(
         .astype(str)
     )
     terminal.say(f"\nAveraged over the models, with c-hat {result.c_hat:.2f}:")
-    terminal.show_estimates(result)
+    summaries().show_estimates(result)
 
 
 def export(

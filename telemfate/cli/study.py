@@ -18,6 +18,7 @@ from telemfate.cli.options import (
     Set,
     Study,
     open_terminal,
+    summaries,
     table_saver,
     typed_settings,
 )
@@ -25,12 +26,13 @@ from telemfate.cli.options import (
 
 def demo(out: OutFolder = Path("telemfate-demo")) -> None:
     """Simulate a study, run it, and compare with the truth."""
-    with (terminal := open_terminal()).session(samples=True):
+    with (terminal := open_terminal()).session(samples=True) as in_report:
         results, beside_truth = telemfate.demo(out)
-    terminal.show_run(results)
+        in_report += results.warnings
+    summaries().show_run(results)
     terminal.say("\nThis study is simulated, so its truth is known:")
     terminal.show(beside_truth)
-    terminal.show_where(results)
+    summaries().show_where(results)
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
@@ -87,10 +89,11 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """From downloads to fates and rates."""
-    with (terminal := open_terminal()).session(samples=True):
+    with open_terminal().session(samples=True) as in_report:
         results = telemfate.run(study, out=out, settings=typed_settings(set_), report=report, scheduler=scheduler)
-    terminal.show_run(results)
-    terminal.show_where(results)
+        in_report += results.warnings if report else []
+    summaries().show_run(results)
+    summaries().show_where(results)
 
 
 def read(
@@ -159,8 +162,8 @@ def hindcast(
     """End the study early, and count the fates later refuted."""
     if context.args and not dates:  # an option takes one word, so the dates after the first arrive as extras
         context.fail(f"Got unexpected extra argument ({context.args[0]}). Dates go after --dates.")
-    with (terminal := open_terminal()).session():
+    with open_terminal().session():
         result = telemfate.hindcast(
             study, dates=[*(dates or []), *context.args], settings=typed_settings(set_), out=out
         )
-    terminal.show_hindcast(result, out or study / "hindcast")
+    summaries().show_hindcast(result, out or study / "hindcast")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from telemfate.compiled import kernel
+from telemfate.runtime.compiled import kernel
 
 USED, REPEAT, NOT_DEPLOYED, OTHER_TAG, BEFORE_RELEASE, LONE, BACKED_UP, RECURRING, SURE = range(9)
 

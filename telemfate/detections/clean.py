@@ -6,14 +6,14 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from telemfate.compiled import over_fish
 from telemfate.detections import _kernels as kernels
 from telemfate.detections.neighbours import compare, sampling_steps
 from telemfate.detections.tally import Tally, Whose, count_rows
 from telemfate.readers import times
 from telemfate.readers.units import scale_of
+from telemfate.runtime.compiled import over_fish
 from telemfate.study.load import Study
-from telemfate.study.store import FILLERS, Rows
+from telemfate.study.store.rows import FILLERS, Rows
 
 UNKNOWN_DELAY_S = 120.0
 """Makes the usual 30 delays 3,600 s."""

@@ -15,7 +15,7 @@ from telemfate.errors import Case, Findings, listing
 from telemfate.readers.codes import id_number
 from telemfate.study.load import Study
 from telemfate.study.periods import local_date, to_days
-from telemfate.study.tags import all_codes
+from telemfate.study.sheets.tags import all_codes
 
 NOTABLE_SHARE = 0.01
 FEWEST_ROWS = 20

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from telemfate.compiled import collect
 from telemfate.detections import _neighbour_kernels as kernels
 from telemfate.detections.swaps import find_swaps
 from telemfate.errors import Case, Findings, listing
 from telemfate.readers import times
+from telemfate.runtime.compiled import collect
 from telemfate.study.load import Study
 from telemfate.study.periods import to_days
 

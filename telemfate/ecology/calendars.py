@@ -11,8 +11,8 @@ from telemfate.errors import Findings, InputError, Problem
 from telemfate.study.covariates import by_period
 from telemfate.study.load import Study
 from telemfate.study.periods import Periods, parse_period
-from telemfate.study.samples import Source, read_sample
-from telemfate.study.tags import as_numbers
+from telemfate.study.sheets.tags import as_numbers
+from telemfate.study.tables.samples import Source, read_sample
 
 
 def periods_between(start: dt.date, end: dt.date, period: str, zone: dt.tzinfo) -> Periods:

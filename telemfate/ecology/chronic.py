@@ -14,7 +14,7 @@ from telemfate.errors import Findings, InputError, Problem, emit
 from telemfate.models.regression.intervals import UPPER_TAIL
 from telemfate.models.survival.curves import log_rank, survival_curve
 from telemfate.study.periods import nominal_days
-from telemfate.study.samples import Names, Source, described, groups_of, labelled, labels, name_list, read_sample
+from telemfate.study.tables.samples import Names, Source, described, groups_of, labelled, labels, name_list, read_sample
 
 if TYPE_CHECKING:
     from telemfate.models.engine.estimates import Fit

@@ -11,7 +11,7 @@ from scipy.special import fdtrc
 from telemfate.errors import Findings, PoorFitWarning, emit
 from telemfate.models.regression.families import Normal
 from telemfate.models.regression.glm import fit_glm, rank_of
-from telemfate.study.samples import Names, Sample, Source, labels, name_list, read_sample
+from telemfate.study.tables.samples import Names, Sample, Source, labels, name_list, read_sample
 
 WATER_C = (-3, 40)
 """From below the freezing point of the sea to above what fish stand."""

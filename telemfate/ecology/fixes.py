@@ -9,8 +9,8 @@ import pandas as pd
 
 from telemfate.errors import InputError, Problem
 from telemfate.study.periods import to_days, to_stamps
-from telemfate.study.samples import check_choice
-from telemfate.study.stations import INSIDE
+from telemfate.study.sheets.stations import INSIDE
+from telemfate.study.tables.samples import check_choice
 
 if TYPE_CHECKING:
     from telemfate.output.results import Results

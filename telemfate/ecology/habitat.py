@@ -14,7 +14,7 @@ from telemfate.errors import ConfoundedWarning, Findings, InputError, Problem, e
 from telemfate.models.regression.families import Binomial, Family, NegativeBinomial, Tweedie
 from telemfate.models.regression.glm import Regression, rank_of
 from telemfate.models.regression.intervals import Estimates
-from telemfate.study.samples import Names, Sample, Source, check_choice, labels, name_list, read_sample
+from telemfate.study.tables.samples import Names, Sample, Source, check_choice, labels, name_list, read_sample
 
 RESPONSES = ("catch", "present")
 REPEATED = ("site", "period", "fish_id")

@@ -17,7 +17,7 @@ from telemfate.ecology.swims import places_m
 from telemfate.report import style
 from telemfate.report.places import on_map
 from telemfate.report.style import axis, label
-from telemfate.study.samples import described
+from telemfate.study.tables.samples import described
 from telemfate.study.water import Water
 
 MAP_PX, ROSE_PX, LEGEND_LIFT_PX = 640, 380, 35

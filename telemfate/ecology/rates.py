@@ -18,7 +18,7 @@ from telemfate.models.regression.families import Tweedie
 from telemfate.models.regression.glm import fit_glm
 from telemfate.models.regression.intervals import ratio_interval
 from telemfate.study.periods import Periods, to_days
-from telemfate.study.samples import Source, check_amount, read_sample
+from telemfate.study.tables.samples import Source, check_amount, read_sample
 from telemfate.study.water import Water
 
 if TYPE_CHECKING:

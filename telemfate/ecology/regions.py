@@ -12,7 +12,7 @@ import shapely
 from telemfate.errors import listing
 from telemfate.models.regression.intervals import share_interval
 from telemfate.readers.source import refuse
-from telemfate.study.samples import Sample
+from telemfate.study.tables.samples import Sample
 from telemfate.study.water import read_area
 
 REGIONS = ["release_region", "return_region"]

@@ -14,7 +14,7 @@ from telemfate.ecology.regions import REGIONS, exchange_between, regions_of
 from telemfate.ecology.swims import FARTHEST_ASHORE_M, places_m, swims_m, water_around
 from telemfate.errors import Findings, InputError, Problem, emit, suggest
 from telemfate.models.regression.intervals import interval, ratio_interval, share_interval
-from telemfate.study.samples import (
+from telemfate.study.tables.samples import (
     Names,
     Sample,
     Source,

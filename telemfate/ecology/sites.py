@@ -14,8 +14,8 @@ from telemfate.ecology.swims import places_m, water_around
 from telemfate.errors import Findings, InputError, Problem, emit, listing
 from telemfate.study.load import Study
 from telemfate.study.periods import Periods
-from telemfate.study.samples import Sample, Source, labels, read_sample
-from telemfate.study.stations import OUTSIDE
+from telemfate.study.sheets.stations import OUTSIDE
+from telemfate.study.tables.samples import Sample, Source, labels, read_sample
 
 if TYPE_CHECKING:
     from telemfate.output.results import Results

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from telemfate.errors import Findings, InputError, Problem
 from telemfate.readers.source import refuse
-from telemfate.study.samples import Sample
+from telemfate.study.tables.samples import Sample
 from telemfate.study.water import Water, check_positions, read_area
 
 MOST_CORNERS = 1500

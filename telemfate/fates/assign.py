@@ -35,14 +35,14 @@ from telemfate.fates.shedding import Shedding, without_shed_tags
 from telemfate.fates.spells import Spell, spells_of
 from telemfate.fates.timeline import Timelines
 from telemfate.fates.trips import Trip, crossing_table, trips_of
-from telemfate.memory import give_back
 from telemfate.models.post_release.fitting import PostRelease
 from telemfate.movement.summary import Movement
-from telemfate.progress import stage
+from telemfate.runtime.memory import give_back
+from telemfate.runtime.progress import stage
 from telemfate.study.load import Study
 from telemfate.study.periods import to_stamps
-from telemfate.study.second_tags import second_rows
-from telemfate.study.tags import covariate_names
+from telemfate.study.sheets.second_tags import second_rows
+from telemfate.study.sheets.tags import covariate_names
 
 SECOND = 1 / 86_400
 """Keeps the date of a fish that is alive at the end on the study's last day."""

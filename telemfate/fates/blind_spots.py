@@ -6,7 +6,7 @@ import numpy as np
 
 from telemfate.fates.posterior import Posterior
 from telemfate.movement import sensors
-from telemfate.study.stations import INSIDE
+from telemfate.study.sheets.stations import INSIDE
 
 MOST = 0.5
 TELL_OF_PREDATORS = (sensors.TEMPERATURE, sensors.PREDATION_CODE, sensors.PREDATION_VALUE)

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from telemfate.errors import WHOLE, ConvergenceWarning, Findings, PoorFitWarning, listing
-from telemfate.evidence.model.states import Event
-from telemfate.evidence.model.whole import GONE
+from telemfate.evidence.model.states import GONE, Event
 from telemfate.fates.cannot_tell import warn_of_doubts
 from telemfate.fates.posterior import Posterior
 

@@ -12,7 +12,7 @@ from telemfate.fates.posterior import Posterior
 from telemfate.fates.shedding import life_ends
 from telemfate.movement.summary import Movement, Trace
 from telemfate.study.load import Study
-from telemfate.study.second_tags import second_rows
+from telemfate.study.sheets.second_tags import second_rows
 
 OF_THE_TAG = ["transmitter", "predation_transmitter", "tag_life_days", "_tag_age_days", "mean_delay_s", "silent_days"]
 

@@ -15,7 +15,7 @@ from telemfate.errors import Findings, InputError, Problem, TelemfateWarning, li
 from telemfate.fates.assign import Fates, assign_fates
 from telemfate.fates.refutation import Hindsight
 from telemfate.movement.summary import summarise_movement
-from telemfate.progress import stage
+from telemfate.runtime.progress import stage
 from telemfate.study.ended_early import end_of_day, ended_on, without_overrides
 from telemfate.study.load import Study
 from telemfate.study.periods import local_date, to_stamps

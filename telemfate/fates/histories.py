@@ -26,8 +26,8 @@ from telemfate.models.telemetry.histories import Histories
 from telemfate.study.covariates import area_temperature, by_fish_and_period, occasion_table
 from telemfate.study.load import Study
 from telemfate.study.periods import Periods, midnights
-from telemfate.study.stations import INSIDE
-from telemfate.study.tags import covariate_names
+from telemfate.study.sheets.stations import INSIDE
+from telemfate.study.sheets.tags import covariate_names
 
 EXIT_CODES = {
     "natural_death": codes.DEAD,

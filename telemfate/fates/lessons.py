@@ -20,7 +20,7 @@ from telemfate.fates.live_waits import LongestWaits, longest_waits
 from telemfate.fates.posterior import LIKELY, Posterior
 from telemfate.fates.rules.gate import missed_shares
 from telemfate.fates.tag_life import list_batches
-from telemfate.study.stations import GATE
+from telemfate.study.sheets.stations import GATE
 
 COLUMNS = ["quantity", "value", "lower", "upper", "unit", "rests_on", "mostly_prior", "meaning"]
 FEWEST_TAGS = 3

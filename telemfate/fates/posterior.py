@@ -11,9 +11,9 @@ import numpy as np
 from telemfate.evidence.model import priors, states
 from telemfate.evidence.model.fit import Effort, Fit, fit, reweighed
 from telemfate.evidence.model.instruments import fixes, receivers, sensors
-from telemfate.evidence.model.states import Kind
+from telemfate.evidence.model.states import GONE, OUTSIDE, SORTS, Kind
 from telemfate.evidence.model.steps import Steps
-from telemfate.evidence.model.whole import GONE, OUTSIDE, SORTS, Model
+from telemfate.evidence.model.whole import Model
 from telemfate.evidence.reading.calls import Known
 from telemfate.evidence.reading.columns import read_steps
 from telemfate.evidence.reading.gates import last_visits
@@ -21,7 +21,7 @@ from telemfate.evidence.reading.grid import Grid
 from telemfate.evidence.records.observed import Observed
 from telemfate.evidence.records.scene import Scene
 from telemfate.fates.endings import Endings, list_moments
-from telemfate.progress import Advance
+from telemfate.runtime.progress import Advance
 
 LIKELY = 0.5
 """Above this probability a fish counts as alive, or a tag as lying still."""

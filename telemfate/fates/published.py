@@ -20,7 +20,7 @@ from telemfate.fates import kinds
 from telemfate.fates.claims import Claim
 from telemfate.fates.kinds import Kind
 from telemfate.fates.rules.silence import failed_searches
-from telemfate.study.stations import INSIDE
+from telemfate.study.sheets.stations import INSIDE
 
 FAILED_SEARCHES = 2
 """After which a silent fish has vanished. Hightower et al. took fish to be harvested once repeated searches failed."""

@@ -12,7 +12,7 @@ from telemfate.fates import kinds
 from telemfate.fates.assign import Fates
 from telemfate.fates.claims import Claim
 from telemfate.fates.posterior import LIKELY
-from telemfate.study.stations import OUTSIDE
+from telemfate.study.sheets.stations import OUTSIDE
 
 
 @dataclass(frozen=True)

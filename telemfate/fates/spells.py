@@ -10,7 +10,7 @@ from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.scene import Scene
 from telemfate.fates.claims import Claim
 from telemfate.fates.trips import Trip
-from telemfate.study.stations import INSIDE
+from telemfate.study.sheets.stations import INSIDE
 
 
 class Spell(NamedTuple):

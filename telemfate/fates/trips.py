@@ -10,7 +10,7 @@ import pandas as pd
 from telemfate.evidence.records.scene import Scene
 from telemfate.fates.posterior import Posterior
 from telemfate.study.periods import to_stamps
-from telemfate.study.stations import INSIDE
+from telemfate.study.sheets.stations import INSIDE
 
 JUST_BEFORE_DAYS = 0.1
 """A fish heard inside this shortly before a visit came to it from inside, whichever receiver heard it first."""

@@ -19,8 +19,8 @@ from telemfate.models.returns.pilot import pilot_fit
 from telemfate.models.telemetry.fitting import add_detection, quantities_of, sample_size
 from telemfate.models.telemetry.histories import Histories
 from telemfate.models.telemetry.model import Telemetry, priors_of
-from telemfate.study.returns import TagReturns
 from telemfate.study.settings import Model
+from telemfate.study.sheets.returns import TagReturns
 
 LIKELY_CAUSES = {
     "F": "look at reporting, mixing and where each was released",

@@ -14,9 +14,9 @@ from telemfate.models.returns.fitting import fit_tag_returns
 from telemfate.models.telemetry.fitting import fit_histories
 from telemfate.models.telemetry.goodness import check_fit
 from telemfate.models.telemetry.histories import Histories
-from telemfate.progress import stage
-from telemfate.study.returns import TagReturns
+from telemfate.runtime.progress import stage
 from telemfate.study.settings import Model
+from telemfate.study.sheets.returns import TagReturns
 
 HOPELESS_C_HAT = 4
 """More than this is a fault in the model's structure, not overdispersion."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from telemfate.compiled import kernel
+from telemfate.runtime.compiled import kernel
 
 SECOND = 1_000_000
 HOUR = 3600 * SECOND

@@ -11,7 +11,7 @@ from telemfate.errors import SLIGHT, Findings, listing
 from telemfate.movement._kernels import FASTEST_M_S
 from telemfate.study.load import Study
 from telemfate.study.periods import local_date, to_days
-from telemfate.study.stations import INSIDE, OUTSIDE
+from telemfate.study.sheets.stations import INSIDE, OUTSIDE
 
 BEYOND_EARSHOT = 15
 """Detection ranges. On the best of days sound carries a few ranges to each of two stations."""

@@ -13,7 +13,7 @@ from telemfate.readers import times, units
 from telemfate.readers.sheet import plain
 from telemfate.study.load import Study
 from telemfate.study.settings import SENSOR_RULE
-from telemfate.study.store import READINGS
+from telemfate.study.store.rows import READINGS
 
 DEPTH, TEMPERATURE, PREDATION_CODE, PREDATION_VALUE, RAW, ACCELERATION = range(6)
 """The two kinds of predation reading are 1 where triggered and 0 where not."""

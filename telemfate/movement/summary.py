@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telemfate.cluster import Cluster
-from telemfate.compiled import collect, offsets_of
 from telemfate.detections.clean import Detections, Lookups, clean, mean_delays_s
 from telemfate.detections.fish_dates import review_fish_dates
 from telemfate.detections.ledger import make_ledger
@@ -22,11 +20,13 @@ from telemfate.movement import solved
 from telemfate.movement.faults import Faults, find_faults
 from telemfate.movement.sensors import ReadingCounts, Sensors, hourly_readings
 from telemfate.movement.unused_readings import account_for_readings
-from telemfate.progress import stage
 from telemfate.readers import times
+from telemfate.runtime.cluster import Cluster
+from telemfate.runtime.compiled import collect, offsets_of
+from telemfate.runtime.progress import stage
 from telemfate.study.load import Study
-from telemfate.study.stations import ROLES
-from telemfate.study.store import Rows
+from telemfate.study.sheets.stations import ROLES
+from telemfate.study.store.rows import Rows
 
 RULES_OF_TRACKING = ("detection_range_m", "false_lag_delays", "position_minutes", "predation_sensor")
 """The only ones that reading, cleaning and tracking depend on."""

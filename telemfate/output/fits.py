@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,8 @@ import pyarrow as pa
 
 from telemfate.errors import TelemfateWarning
 from telemfate.models.engine.estimates import Fit
-from telemfate.output.folder import Writer
+from telemfate.output.folder import Writer, replace_results
+from telemfate.output.manifest import describe_input
 from telemfate.output.tables import write_csv, write_parquet
 
 FIT_FILES = ("rates.csv", "totals.csv")
@@ -45,3 +47,16 @@ def warning_list(warnings: Iterable[TelemfateWarning]) -> list[dict[str, Any]]:
         {"name": type(warning).__name__, "message": str(warning), "stake": round(float(warning.stake), 2)}
         for warning in warnings
     ]
+
+
+def write_fit(result: Fit, out: Path, inputs: list[Any], command: str) -> None:
+    about = {
+        "settings": {"model": result.settings.model_dump()},
+        "seed": result.settings.seed,
+        "fit": result.statistics,
+    }
+    about |= {
+        "inputs": [describe_input(one) for one in inputs if isinstance(one, str | Path)],
+        "warnings": warning_list(result.warnings),
+    }
+    replace_results(out, csv_writers(fit_tables(result)) | draws_writer(result), about, command=command, inputs=inputs)

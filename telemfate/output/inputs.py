@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from telemfate.errors import InputError, Problem
+from telemfate.study.files.shelf import LOOSE, TABLE_ENDINGS
 from telemfate.study.schema import SHEETS
-from telemfate.study.shelf import LOOSE, TABLE_ENDINGS
 from telemfate.study.water import AREA_ENDINGS
 
 READ_FOLDERS = ("detections", "metadata", "temperature")

@@ -120,3 +120,8 @@ def plain_data(value: Any) -> Any:
     if isinstance(value, float):
         return value if np.isfinite(value) else None
     return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def describe_input(path: str | Path) -> dict[str, Any]:
+    """What run.json says of it."""
+    return {"file": Path(path).name, "sha256": digest_of(Path(path))}

@@ -20,8 +20,8 @@ from telemfate.output.fits import csv_writers, draws_writer, fit_tables, warning
 from telemfate.output.folder import Writer
 from telemfate.output.losses import Unsplit, find_unsplit
 from telemfate.output.tracks import track_parts, with_points, write_tracks
-from telemfate.study.events import outage_table
 from telemfate.study.load import Study
+from telemfate.study.sheets.events import outage_table
 
 if TYPE_CHECKING:
     from telemfate.models.reaches.fitting import ReachFit

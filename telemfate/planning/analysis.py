@@ -10,9 +10,9 @@ import pandas as pd
 
 from telemfate.evidence.model import fit as fitting
 from telemfate.evidence.model.instruments import reports
-from telemfate.evidence.model.states import Event
+from telemfate.evidence.model.states import ALIVE, OUTSIDE, SORTS, Event
 from telemfate.evidence.model.steps import MONTH_DAYS, UNSEEN, Steps
-from telemfate.evidence.model.whole import ALIVE, OUTSIDE, SORTS, Model
+from telemfate.evidence.model.whole import Model
 from telemfate.evidence.reading.grid import SILENCE_CUTS, SLIVER
 from telemfate.evidence.records.record import FIX, Record
 from telemfate.fates import kinds
@@ -32,8 +32,6 @@ from telemfate.planning.design import Design
 from telemfate.planning.season import EFFORT
 from telemfate.study.periods import with_calendar
 
-BRIEF = {"draws": 400, "chains": 2}
-"""At most, for the rates. That gives an interval's width to about 4%, and the seasons average it."""
 KIND_OF = {
     Event.LOST: kinds.LOST,
     Event.COLD: kinds.COLD,
@@ -134,9 +132,7 @@ def analyse(design: Design, steps: Steps, seed: int) -> Analysed:
     claims = claims_among(list_moments(meanings, found.endings), found, never_short, len(records))
     fish, post_release = records[: design.fish_count], None
     verdicts = list(map(_settled, fish, claims))
-    model = model.model_copy(
-        update={"seed": seed} | {name: min(getattr(model, name), most) for name, most in BRIEF.items()}
-    )
+    model = model.model_copy(update={"seed": seed})
     if model.post_release:
         verdicts, post_release = after_release(design.covariates, model, fish, verdicts)
     trips = _trips(meanings, found)
@@ -146,7 +142,9 @@ def analyse(design: Design, steps: Steps, seed: int) -> Analysed:
 
     rows = account_rows(list(zip(fish, verdicts)), spells_under, design.periods, len(found.draws))
     histories = replace(_surroundings(design, steps), **rows, post_release=post_release)
-    return Analysed(fish, verdicts, fit_histories(judged_under(histories, np.diff(design.periods.edges)), model))
+    return Analysed(
+        fish, verdicts, fit_histories(judged_under(histories, np.diff(design.periods.edges)), model, rough=True)
+    )
 
 
 def _with_signs(record: Record, steps: Steps, origin: float) -> Record:

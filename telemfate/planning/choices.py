@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from telemfate.errors import InputError, Problem
 from telemfate.planning.season import Season
-from telemfate.study.sections import Positive, Section, Share
+from telemfate.study.settings.sections import Positive, Section, Share
 
 DAYS_BETWEEN_SEARCHES, USUAL_CONTROLS = 28, 5
 """What is tried in a study that had no searches, or no dead controls."""

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from telemfate.cluster import Cluster
 from telemfate.errors import InputError, Problem
 from telemfate.models.reaches.fitting import fit_reaches
 from telemfate.models.reaches.passages import FIRST_ROW, SECOND_ROW, Passages
 from telemfate.models.reaches.quantities import PRODUCT
-from telemfate.progress import stage
+from telemfate.runtime.cluster import Cluster
+from telemfate.runtime.progress import stage
 from telemfate.study.migration.inp import MOST_OCCASIONS
 from telemfate.study.migration.keywords import reach_settings
 from telemfate.study.migration.releases import UNNAMED
 from telemfate.study.migration.route import Route
-from telemfate.study.migration_settings import Migration
-from telemfate.study.sections import Section
 from telemfate.study.settings import Model, validated
+from telemfate.study.settings.migration import Migration
+from telemfate.study.settings.sections import Section
 
 QUICK = {"draws": 500, "chains": 2}
 Chances = Annotated[

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from telemfate.cluster import Cluster
 from telemfate.errors import InputError, Problem
 from telemfate.models.telemetry.fitting import study_totals
 from telemfate.models.telemetry.histories import Histories
-from telemfate.progress import stage
+from telemfate.runtime.cluster import Cluster
+from telemfate.runtime.progress import stage
 from telemfate.simulate.histories import simulate_codes
 from telemfate.study.covariates import with_calendar
 from telemfate.study.periods import MOST_PERIODS, nominal_days

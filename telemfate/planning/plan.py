@@ -68,7 +68,7 @@ def plan_from(
     if study.settings.rules.method != "model":
         raise InputError(Problem("a plan needs the model of the fates", "Add --set rules.method=model."))
     histories = capture_histories(study, fates)
-    if not histories.exposure()[histories.called].sum() > 0:
+    if not histories.has_time_at_risk:
         remedy = "Plan from typed rates: telemfate power --tags ... --periods ... --F ... --M ..."
         raise InputError(Problem("has no fish that got through probation", remedy, str(study.folder)))
     fit = fit_histories(histories, study.settings.model)

@@ -22,7 +22,7 @@ from telemfate.movement.summary import Trace
 from telemfate.study.load import Study
 from telemfate.study.periods import Periods
 from telemfate.study.settings import Settings
-from telemfate.study.tags import covariate_names
+from telemfate.study.sheets.tags import covariate_names
 
 EFFORT = (
     "listening",

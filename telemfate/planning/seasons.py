@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, stdtrit
 
-from telemfate.cluster import Cluster
 from telemfate.evidence.model.states import ENDINGS, Event
 from telemfate.fates.review import needs_review
 from telemfate.models.engine.estimates import Fit, spans
@@ -15,7 +14,8 @@ from telemfate.planning.analysis import Analysed, analyse, in_steps
 from telemfate.planning.design import GROUP, Design
 from telemfate.planning.ranking import leading, ranked
 from telemfate.planning.truth import Truth, simulate_season
-from telemfate.progress import stage
+from telemfate.runtime.cluster import Cluster
+from telemfate.runtime.progress import stage
 
 RATES = ("F", "M", "E", "Z")
 SPREAD = (0.1, 0.9)

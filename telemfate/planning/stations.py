@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from telemfate.cluster import Cluster
 from telemfate.errors import InputError, Problem, listing
 from telemfate.fates.assign import assign_fates
 from telemfate.fates.histories import capture_histories
@@ -17,7 +16,8 @@ from telemfate.models.telemetry.fitting import fit_histories
 from telemfate.movement.summary import Movement, summarise_movement
 from telemfate.planning.ranking import leading, ranked
 from telemfate.planning.seasons import per_year
-from telemfate.progress import stage
+from telemfate.runtime.cluster import Cluster
+from telemfate.runtime.progress import stage
 from telemfate.study.ended_early import without_overrides
 from telemfate.study.load import Study
 
@@ -63,7 +63,7 @@ def _judged(task: tuple[Study, Movement]) -> tuple[pd.DataFrame, pd.DataFrame]:
     study, movement = task
     fates = assign_fates(study, movement)
     histories, rates = capture_histories(study, fates), pd.DataFrame(np.nan, ["Z"], ["estimate", "lower", "upper"])
-    if histories.exposure()[histories.called].sum() > 0:
+    if histories.has_time_at_risk:
         rates = per_year(fit_histories(histories, study.settings.model))
     used = movement.ledger["detections"]["used"]
     return fates.table.set_index("fish_id")[["fate", "needs_review"]], rates.assign(detections=used)

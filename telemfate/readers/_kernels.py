@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from telemfate.compiled import kernel
+from telemfate.runtime.compiled import kernel
 
 NEWLINE, RETURN, QUOTE = 10, 13, 34
 

@@ -19,7 +19,7 @@ from telemfate.readers.grid import TOP_ROWS, long_line
 from telemfate.readers.limits import LINE_BYTES
 from telemfate.readers.source import BYTE_ORDER_MARKS, ReadOptions, members, opening, refuse
 from telemfate.readers.strays import is_stray
-from telemfate.threads import in_threads
+from telemfate.runtime.threads import in_threads
 
 PIECE_BYTES = 20_000_000
 PIECE_ROWS = 400_000

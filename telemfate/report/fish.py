@@ -9,7 +9,7 @@ import numpy as np
 from telemfate.report import places, style
 from telemfate.report.style import Figure, axis, label, points
 from telemfate.study.periods import to_days
-from telemfate.study.stations import INSIDE
+from telemfate.study.sheets.stations import INSIDE
 
 if TYPE_CHECKING:
     from telemfate.fates.assign import Fates

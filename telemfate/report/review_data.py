@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from telemfate.report import style
-from telemfate.study.overrides import TIMES
 from telemfate.study.periods import local_date
+from telemfate.study.sheets.overrides import TIMES
 
 if TYPE_CHECKING:
     from telemfate.fates.assign import Fates

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from telemfate.compiled import kernel
+from telemfate.runtime.compiled import kernel
 
 STEP_S = 120.0
 BEST_SHARE = 0.9

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from telemfate.progress import stage
+from telemfate.runtime.progress import stage
 from telemfate.simulate import files
 from telemfate.simulate._kernels import STEP_S, listen
 from telemfate.simulate.designs import Design

@@ -10,7 +10,7 @@ import pandas as pd
 
 from telemfate.errors import InputError, Problem
 from telemfate.models.regression.intervals import share_interval
-from telemfate.study.samples import Sample, described, labelled
+from telemfate.study.tables.samples import Sample, described, labelled
 
 CLASS, YEAR = "_class", "year"
 EDGE = 1e-9

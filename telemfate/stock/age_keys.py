@@ -12,7 +12,7 @@ from telemfate.errors import Findings, InputError, Problem, emit
 from telemfate.models.regression.intervals import share_interval
 from telemfate.stock.age_counts import AgeCounts, count_ages
 from telemfate.stock.curves import Curve, columns_of, predicted, warn_of_stray_ages
-from telemfate.study.samples import (
+from telemfate.study.tables.samples import (
     Names,
     Sample,
     Source,

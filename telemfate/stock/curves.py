@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import Findings, InputError, Problem, emit, listing
-from telemfate.study.samples import Sample, Source, described, labelled, labels, read_sample
+from telemfate.study.tables.samples import Sample, Source, described, labelled, labels, read_sample
 
 WILD_SDS = 6
 """A normal residual is this large in one fish of 500 million."""

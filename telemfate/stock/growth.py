@@ -20,7 +20,16 @@ from telemfate.stock.curves import (
     warn_of_wild_rows,
 )
 from telemfate.stock.growth_model import TURN, GrowthModel, Shape
-from telemfate.study.samples import Names, Sample, Source, check_amount, check_choice, labels, name_list, read_sample
+from telemfate.study.tables.samples import (
+    Names,
+    Sample,
+    Source,
+    check_amount,
+    check_choice,
+    labels,
+    name_list,
+    read_sample,
+)
 
 SCATTERS = ("constant", "proportional")
 FEWEST_FISH, FEWEST_AGES = 6, 3

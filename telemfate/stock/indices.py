@@ -14,7 +14,7 @@ from telemfate.models.formulas import design_matrix, names_in
 from telemfate.models.regression.families import Binomial, Normal
 from telemfate.models.regression.glm import fit_glm, is_estimable, rank_of
 from telemfate.models.regression.intervals import Estimates, interval
-from telemfate.study.samples import Sample, Source, check_choice, labels, read_sample
+from telemfate.study.tables.samples import Sample, Source, check_choice, labels, read_sample
 
 UNITS = ("numbers", "weight")
 FEWEST_CATCHES = 5

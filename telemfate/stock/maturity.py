@@ -14,7 +14,7 @@ from telemfate.models.regression.families import Binomial
 from telemfate.models.regression.glm import fit_glm
 from telemfate.models.regression.intervals import Estimates, reach
 from telemfate.stock.curves import Curve, Fitted, fit_groups, likelihood_statistics
-from telemfate.study.samples import Names, Sample, Source, check_choice, labels, name_list, read_sample
+from telemfate.study.tables.samples import Names, Sample, Source, check_choice, labels, name_list, read_sample
 
 LETTERS = {"length": "L", "age": "A"}
 PERCENTS = (50, 95)

@@ -15,8 +15,8 @@ from telemfate.models.engine.structure import Posterior, Structure
 from telemfate.models.telemetry import catches
 from telemfate.stock.survey_model import Surveys, estimate_scatter
 from telemfate.study.periods import MOST_PERIODS, nominal_days
-from telemfate.study.plain_tables import plain_table
 from telemfate.study.settings import model_settings
+from telemfate.study.tables.plain_tables import plain_table
 
 
 def _catches(source: str | Path | pd.DataFrame, numbers: list[str], findings: Findings) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from telemfate.models.regression.families import Normal
 from telemfate.models.regression.glm import fit_glm
 from telemfate.models.regression.intervals import UPPER_TAIL
 from telemfate.stock.curves import Curve, Fitted, fit_groups, likelihood_statistics, warn_of_wild_rows
-from telemfate.study.samples import Names, Sample, Source, labels, name_list, read_sample
+from telemfate.study.tables.samples import Names, Sample, Source, labels, name_list, read_sample
 
 FEWEST_FISH = 5
 USUAL_B = (2.5, 3.5)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from telemfate.study.load import Study
 from telemfate.study.periods import with_calendar
-from telemfate.study.tags import as_numbers
+from telemfate.study.sheets.tags import as_numbers
 
 COLD_C = 7.0
 """Degree days are counted below this (Ellis 2014), unless ``cold_removal_c`` is set."""

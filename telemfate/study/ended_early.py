@@ -11,7 +11,7 @@ import pandas as pd
 
 from telemfate.study.load import Study
 from telemfate.study.periods import midnights, to_days, to_stamps
-from telemfate.study.tags import Owners
+from telemfate.study.sheets.tags import Owners
 
 SECOND = 1 / 86_400
 """Receivers are lifted this long before midnight, so that the next day's first bin is not theirs."""

@@ -15,9 +15,7 @@ import pandas as pd
 
 from telemfate.errors import SLIGHT, Case, Findings, InputError, Problem, TelemfateWarning, listing
 from telemfate.readers.codes import transmitter_key
-from telemfate.study import schema, tags
-from telemfate.study.calibrations import Calibrations, find_calibrations
-from telemfate.study.census import Census
+from telemfate.study import schema
 from telemfate.study.checks.delays import check_delays
 from telemfate.study.checks.deployment_dates import check_ends, check_starts
 from telemfate.study.checks.exports import check_receivers, check_seconds
@@ -25,23 +23,26 @@ from telemfate.study.checks.numbers import mend_numbers
 from telemfate.study.checks.positions import find_misplaced
 from telemfate.study.checks.sheet_dates import check_daily_values, check_releases, check_tracking
 from telemfate.study.checks.slips import WRONG_YEAR_DAYS
-from telemfate.study.events import Logs, read_logs
-from telemfate.study.manual import fixes_and_misses, local_dates, search_effort
+from telemfate.study.files.shelf import Shelf
+from telemfate.study.files.spellings import respell
 from telemfate.study.migration.actel import ways_out
 from telemfate.study.migration.course import Course, find_course, with_way_out
-from telemfate.study.other_projects import place_other_projects
-from telemfate.study.outages import find_outages
-from telemfate.study.overrides import Overrides, read_overrides
-from telemfate.study.periods import Periods, local_date, midnights, to_days
-from telemfate.study.positions import hear_positions, positions_by_fish, with_squares
-from telemfate.study.recaptures import assemble_recaptures, check_fish_named, without_lives_cut_at_harvest
-from telemfate.study.returns import TagReturns, gather_returns
+from telemfate.study.periods import Periods, local_date, local_dates, midnights, to_days
 from telemfate.study.settings import Rules, Settings, given_settings, load_settings, validated
-from telemfate.study.shelf import Shelf
-from telemfate.study.spellings import respell
-from telemfate.study.stations import assemble_deployments, locate_stations
-from telemfate.study.store import Store
-from telemfate.study.temperature import daily_temperature
+from telemfate.study.sheets import tags
+from telemfate.study.sheets.calibrations import Calibrations, find_calibrations
+from telemfate.study.sheets.events import Logs, read_logs
+from telemfate.study.sheets.manual import fixes_and_misses, search_effort
+from telemfate.study.sheets.other_projects import place_other_projects
+from telemfate.study.sheets.outages import find_outages
+from telemfate.study.sheets.overrides import Overrides, read_overrides
+from telemfate.study.sheets.positions import hear_positions, positions_by_fish, with_squares
+from telemfate.study.sheets.recaptures import assemble_recaptures, check_fish_named, without_lives_cut_at_harvest
+from telemfate.study.sheets.returns import TagReturns, gather_returns
+from telemfate.study.sheets.stations import assemble_deployments, locate_stations
+from telemfate.study.sheets.temperature import daily_temperature
+from telemfate.study.store.census import Census
+from telemfate.study.store.rows import Store
 from telemfate.study.water import AREA_ENDINGS, Water, check_positions, read_area
 
 SETTINGS_FILE = "study.toml"

@@ -101,3 +101,7 @@ class Periods:
     def position(self, day: Any) -> np.ndarray:
         """Times on a scale of periods: 2.5 is halfway through the third."""
         return np.interp(day, self.edges, np.arange(len(self.edges)))
+
+
+def local_dates(time: pd.Series, zone: dt.tzinfo) -> pd.Series:
+    return time.dt.tz_convert(zone).dt.tz_localize(None).dt.normalize()

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from telemfate.errors import InputError, Problem
 from telemfate.study import schema
+from telemfate.study.files.shelf import TABLE_ENDINGS
 from telemfate.study.settings import Model, Rules, Section, Settings
-from telemfate.study.shelf import TABLE_ENDINGS
 
 SHOWN: dict[str, tuple[type[Section], dict[str, object]]] = {
     "": (Settings, {"timezone": "America/New_York", "start": "2021-11-08", "end": "2022-04-24"}),

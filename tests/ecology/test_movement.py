@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import shortest_path
 from telemfate import InputError, ecology
 from telemfate.ecology.swims import Shore
 from telemfate.errors import DataWarning, Findings
-from telemfate.study.samples import read_sample
+from telemfate.study.tables.samples import read_sample
 from telemfate.study.water import Projection, Water
 
 PLANE = Projection([35.0], [-76.0])

@@ -191,8 +191,8 @@ def test_a_line_of_movement_can_be_ignored(fast, ignored, left):
 
 
 def test_sensitivity_leaves_out_each_line_and_then_all(small, monkeypatch):
-    monkeypatch.setattr("telemfate.jobs.thresholds.SCALES", {})  # the other thresholds would take two runs each
-    monkeypatch.setattr("telemfate.jobs.thresholds.study_totals", lambda *_: pd.DataFrame())  # and fit rates
+    monkeypatch.setattr("telemfate.planning.thresholds.SCALES", {})  # the other thresholds would take two runs each
+    monkeypatch.setattr("telemfate.planning.thresholds.study_totals", lambda *_: pd.DataFrame())  # and fit rates
     table = telemfate.sensitivity(small.study.folder, settings=FEW_DRAWS)
     assert table.setting.tolist() == ["as set"] + ["ignore_predation"] * 3
     assert table.value[1:].tolist() == ["speed", "roaming", "speed, roaming"]

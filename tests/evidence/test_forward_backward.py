@@ -10,8 +10,8 @@ from scipy.stats import binom
 
 from telemfate.evidence.model._kernels import Work, forward_backward
 from telemfate.evidence.model.graph import CHANGES, GRAPH, ROUTES, Path
-from telemfate.evidence.model.states import ENDINGS, NUMBER, STATES
-from telemfate.evidence.model.whole import SORT_COUNT, SORTS, Model
+from telemfate.evidence.model.states import ENDINGS, NUMBER, SORT_COUNT, SORTS, STATES
+from telemfate.evidence.model.whole import Model
 
 ALIVE = np.array([state.is_alive_inside for state in STATES])
 SOURCES = np.array([[state in route.sources for state in STATES] for route in ROUTES])
@@ -117,8 +117,9 @@ def kernel(chances, observed, rng, *, exact=True):
     count = len(observed.length)
     path, logs = Path.empty(count), np.empty(len(chances.start))
     endings, so_far = (np.zeros((exact * rows, count), np.float32) for rows in (len(ENDINGS), SORT_COUNT))
-    work = Work.empty(np.diff(observed.offsets).max(), GRAPH)
-    forward_backward(GRAPH, chances, observed, rng.random((3, count)), tuple(path), endings, so_far, SORTS, work, logs)
+    work = Work.empty(np.diff(observed.offsets).max())
+    every, luck = np.arange(len(logs)), rng.random((3, count))
+    forward_backward(GRAPH, chances, observed, every, luck, tuple(path), (endings, so_far), work, logs)
     return logs, so_far.T, endings.T, path
 
 

@@ -12,7 +12,7 @@ import telemfate
 from telemfate.errors import OverrideWarning
 from telemfate.fates.assign import call_fates, weigh_evidence
 from telemfate.fates.review import kappa
-from telemfate.study.overrides import read_overrides
+from telemfate.study.sheets.overrides import read_overrides
 
 SITTERS = [f"sat{number}" for number in range(8)]
 

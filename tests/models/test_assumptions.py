@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 import telemfate
+from telemfate.api.given.histories import as_histories
 from telemfate.errors import Findings
-from telemfate.jobs.given_histories import as_histories
 from telemfate.models.engine import estimates, sampling
 from telemfate.models.engine.estimates import spans
 from telemfate.models.engine.months import months_text

@@ -9,9 +9,9 @@ import pytest
 from pytest import approx
 
 import telemfate
+from telemfate.api.given.histories import as_histories
+from telemfate.api.given.returns import read_returns
 from telemfate.errors import Findings
-from telemfate.jobs.given_histories import as_histories
-from telemfate.jobs.given_returns import read_returns
 from telemfate.models import combined
 from telemfate.models.engine.likelihood import Likelihood, pack
 from telemfate.models.engine.structure import Posterior, Structure, evaluate

@@ -21,8 +21,8 @@ from telemfate.models.reaches.travel import median_interval
 from telemfate.models.reaches.unproven import with_unproven_predators
 from telemfate.planning.line_plans import simulate_passages
 from telemfate.study.migration.route import Route
-from telemfate.study.migration_settings import Migration
 from telemfate.study.settings import Model
+from telemfate.study.settings.migration import Migration
 
 ML = Model(method="ml")
 ROUTES = [

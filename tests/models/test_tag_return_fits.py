@@ -10,8 +10,8 @@ from scipy import stats
 
 import telemfate
 from telemfate import errors
-from telemfate.jobs.given_histories import as_histories
-from telemfate.jobs.given_returns import read_returns
+from telemfate.api.given.histories import as_histories
+from telemfate.api.given.returns import read_returns
 from telemfate.models.combined import fit_sources
 from telemfate.simulate.histories import simulate_codes
 from telemfate.study.settings import Model

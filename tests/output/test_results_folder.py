@@ -96,7 +96,7 @@ def test_no_command_takes_the_folder_of_another(tmp_path, monkeypatch, command, 
 
 
 def test_the_demo_leaves_the_results_of_a_real_study(tmp_path, monkeypatch):
-    monkeypatch.setattr("telemfate.demonstration.simulate_study", lambda *_, **__: None)
+    monkeypatch.setattr("telemfate.api.demonstration.simulate_study", lambda *_, **__: None)
     replace_results(tmp_path / "results", {}, {"inputs": [{"file": "detections/mine.csv"}]}, command="run")
     with pytest.raises(telemfate.InputError, match="another study"):
         telemfate.demo(tmp_path)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from telemfate.errors import Findings, InputError
-from telemfate.study.samples import read_sample
+from telemfate.study.tables.samples import read_sample
 
 
 @pytest.fixture(scope="module")

@@ -11,8 +11,8 @@ from telemfate.errors import Findings, InputError
 from telemfate.fates.arrivals import Arrivals, true_lone_pings
 from telemfate.study.migration.inp import read_inp
 from telemfate.study.migration.route import Route
-from telemfate.study.migration_settings import Migration
 from telemfate.study.settings import Settings, load_settings
+from telemfate.study.settings.migration import Migration
 
 SPATIAL = """Station.name,Latitude,Longitude,Array,Section,Type
 s1,56.0,9,Weir,River,Hydrophone

@@ -4,7 +4,7 @@ import pytest
 from small_study import load, said
 
 import telemfate
-from telemfate.study.tags import covariate_names
+from telemfate.study.sheets.tags import covariate_names
 
 
 def tagged(folder, *kinds, name="reference"):

@@ -8,34 +8,39 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telemfate.compiled import arithmetic, lean
+from telemfate.evidence.model import states
+from telemfate.evidence.model.graph import GRAPH, Graph
+from telemfate.evidence.model.states import GROUPS
+from telemfate.runtime.compiled import arithmetic, lean
+from telemfate.runtime.sparse import sums_of_products
 
-ONE, TWO, THREE = np.uint64(1), np.uint64(2), np.uint64(3)
 NEGLIGIBLE = 1e-150
 """A chance below this is taken as zero, since arithmetic near the smallest float is slow."""
+SLIGHT_HAZARD = 0.01
+"""Up to this, six terms of the series of (1 - exp(-hazard)) / hazard are exact to the last digit."""
 
 
-class Graph(NamedTuple):
-    """The ways from state to state. Changes and routes are sorted by their targets."""
+_STATES, _GROUP = np.arange(len(GRAPH.group)), GRAPH.group
+_CHANGES, _SOURCE, _TARGET = np.arange(len(GRAPH.change_source)), GRAPH.change_source, GRAPH.change_target
+_ROUTES = np.array([GRAPH.route_target, GRAPH.route_group, GRAPH.route_event, np.arange(len(GRAPH.route_target))], int)
+STATE_COUNT, GROUP_COUNT, ALIVE_STATES = len(_STATES), len(GROUPS), states.ALIVE_STATES
 
-    alive_states: int
-    alive_groups: int
-    """How many of each are a live fish's inside the study area. They come first."""
-    group: np.ndarray
-    """For each state. One after the last group is for those that are open to no event."""
-    members: np.ndarray
-    """For each group: its first state, and the one after its last."""
-    events_of: np.ndarray
-    """For each group, where its events start in the next."""
-    group_event: np.ndarray
-    changes_into: np.ndarray
-    """For each state, where the changes into it start."""
-    change_source: np.ndarray
-    change_target: np.ndarray
-    routes_into: np.ndarray
-    route_group: np.ndarray
-    route_event: np.ndarray
-    route_target: np.ndarray
+# The sums of the forward pass. Each is named for what it gives, and its comment has the terms.
+_total_hazard = sums_of_products(*np.unique(_ROUTES[1:3], axis=1))  # hazard[event], by group
+_mass = sums_of_products(_GROUP, _STATES)  # chance[state], by group
+_by_group = sums_of_products(_STATES, _STATES, _GROUP)  # chance[state] * factor[its group]
+_add_changes = sums_of_products(_TARGET, _SOURCE, _CHANGES, adds=True)  # unharmed[source] * change
+_add_routes = sums_of_products(*_ROUTES, adds=True)  # at_risk[group] * hazard[event] * share[route]
+_total = sums_of_products(0 * _STATES, _STATES, _STATES)  # chance[state] * shown[state]
+_by_sort = sums_of_products(states.SORTS, _STATES)  # chance[state], by sort
+
+# Those of the pass that weighs the endings. It takes only the ways into states that are not alive inside.
+_GONE_ON = (_SOURCE >= ALIVE_STATES) & (_TARGET >= ALIVE_STATES)
+_FROM_LIFE = np.array([members[0].is_alive_inside for members in GROUPS])[GRAPH.route_group]
+_ENDS, _LATER = (_ROUTES[:, (_ROUTES[0] >= ALIVE_STATES) & chosen] for chosen in (_FROM_LIFE, ~_FROM_LIFE))
+_add_onward = sums_of_products(_SOURCE[_GONE_ON], _TARGET[_GONE_ON], _CHANGES[_GONE_ON], adds=True)
+_onward_by_event = sums_of_products(*_LATER[[1, 0, 1, 2, 3]])  # reaches[target] * struck[group] * hazard * share
+_endings = sums_of_products(*_ENDS[[2, 0, 1, 2, 3]])  # reaches[target] * at_risk[group] * hazard * share, by event
 
 
 class Chances(NamedTuple):
@@ -74,27 +79,14 @@ class Work(NamedTuple):
     """For each group, the chance of no event."""
     struck: np.ndarray
     """For each group, the chance of an event, for each unit of its hazard."""
-    mass: np.ndarray
-    """For each group, the sum of ``ahead``."""
+    at_risk: np.ndarray
+    """For each group, that times the sum of ``ahead`` over its states."""
     scratch: np.ndarray
 
     @classmethod
-    def empty(cls, steps: int, graph: Graph) -> "Work":
-        states, groups = len(graph.group), len(graph.members) + 1
-        by_state, by_group = np.empty((2, steps + 1, states)), np.ones((3, steps, groups))
-        return cls._make([*by_state, *by_group, np.empty((4, states))])
-
-
-@arithmetic
-def _sum(values: np.ndarray, first: Any, after: Any) -> float:
-    """In four running sums, so that no addition waits for the one before."""
-    a = b = c = d = 0.0
-    for k in range((after - first) // 4):
-        i = np.uint64(first + 4 * k)
-        a, b, c, d = a + values[i], b + values[i + ONE], c + values[i + TWO], d + values[i + THREE]
-    for rest in range(np.uint64(after - (after - first) % 4), np.uint64(after)):
-        a += values[rest]
-    return (a + b) + (c + d)
+    def empty(cls, steps: int) -> "Work":
+        by_state, by_group = np.empty((2, steps + 1, STATE_COUNT)), np.ones((3, steps, GROUP_COUNT + 1))
+        return cls._make([*by_state, *by_group, np.zeros((5, STATE_COUNT))])
 
 
 @arithmetic
@@ -104,47 +96,48 @@ def _own(fish: int, chances: Chances, observed: Observed) -> tuple[int, int, np.
 
 
 @arithmetic
-def _forward(fish: int, graph: Graph, chances: Chances, observed: Observed, work: Work) -> float:
+def _forward(fish: int, chances: Chances, observed: Observed, work: Work) -> float:
     first, count, route_share = _own(fish, chances, observed)
-    states, log_likelihood, product = len(graph.group), 0.0, 1.0
-    unharmed, both = work.scratch[0], work.scratch[1]
+    unharmed, totals, log_likelihood, product = work.scratch[0], work.scratch[1], 0.0, 1.0
     for t in range(count):
         step, before, after, shown = np.uint64(first + t), work.ahead[t], work.ahead[t + 1], work.shown[t]
-        spared, struck, mass = work.spared[t], work.struck[t], work.mass[t]
-        for i in range(states):
-            unharmed[i], shown[i] = before[i], 1.0
-        total, lost = -1.0, 0.0
-        for g in range(len(graph.members)):
-            earlier, total = total, 0.0
-            for k in range(graph.events_of[g], graph.events_of[g + 1]):
-                total += chances.hazard[graph.group_event[k], step]
-            lost = lost if total == earlier else -np.expm1(-total)
-            spared[g], struck[g] = 1 - lost, lost / total if total > 0 else 0.0
-            mass[g] = _sum(before, np.int64(graph.members[g, 0]), np.int64(graph.members[g, 1]))
-            for i in range(graph.members[g, 0], graph.members[g, 1]):
-                unharmed[i] *= 1 - lost
+        spared, struck, at_risk, hazard = work.spared[t], work.struck[t], work.at_risk[t], chances.hazard[:, step]
+        stay, change = chances.stay[observed.length[step]], chances.change[observed.length[step]]
+
+        _total_hazard(totals, (hazard,))
+        _mass(at_risk, (before,))
+        for g in range(GROUP_COUNT):
+            spared[g], struck[g] = _risks(totals[g])
+            at_risk[g] *= struck[g]
+        _by_group(unharmed, (before, spared))
+        for j in range(STATE_COUNT):
+            after[j], shown[j] = unharmed[j] * stay[j], 1.0
+        _add_changes(after, (unharmed, change))
+        _add_routes(after, (at_risk, hazard, route_share))
+
         for instrument in range(observed.rows.shape[1]):
             if observed.rows[step, instrument] >= 0:
-                emission = chances.emission[observed.rows[step, instrument]]
-                for j in range(states):
+                emission = chances.emission[np.uint64(observed.rows[step, instrument])]
+                for j in range(STATE_COUNT):
                     shown[j] *= emission[j]
-        stay, change = chances.stay[observed.length[step]], chances.change[observed.length[step]]
-        for j in range(states):
-            after[j] = unharmed[j] * stay[j]
-        for k in range(len(change)):
-            after[graph.change_target[k]] += unharmed[graph.change_source[k]] * change[k]
-        for r in range(len(graph.route_target)):
-            hazard, g = chances.hazard[graph.route_event[r], step], graph.route_group[r]
-            after[graph.route_target[r]] += mass[g] * struck[g] * hazard * route_share[r]
-        for j in range(states):
-            both[j] = after[j] * shown[j]
-        total = _sum(both, 0, states)
-        scale, product = 1 / total, product * total
-        for j in range(states):
-            after[j], shown[j] = both[j] * scale if both[j] * scale > NEGLIGIBLE else 0.0, shown[j] * scale
+        _total(totals, (after, shown))
+        scale, product = 1 / totals[0], product * totals[0]
+        for j in range(STATE_COUNT):
+            shown[j] *= scale
+            after[j] = after[j] * shown[j] if after[j] * shown[j] > NEGLIGIBLE else 0.0
         if not NEGLIGIBLE < product < 1 / NEGLIGIBLE:
             log_likelihood, product = log_likelihood + np.log(product), 1.0
     return log_likelihood + np.log(product)
+
+
+@arithmetic
+def _risks(total: float) -> tuple[float, float]:
+    """Under this total hazard: the chance of no event, and that of one for each unit of hazard."""
+    if total > SLIGHT_HAZARD:
+        lost = -np.expm1(-total)
+        return 1 - lost, lost / total
+    struck = 1 - total * (1 / 2 - total * (1 / 6 - total * (1 / 24 - total * (1 / 120 - total * (1 / 720)))))
+    return 1 - total * struck, struck
 
 
 @arithmetic
@@ -185,8 +178,7 @@ def _draw_backward(
             weights[k] = unharmed * chances.change[observed.length[step], first_change + k]
         for k in range(routes):
             r, g = first_route + k, graph.route_group[first_route + k]
-            struck = work.mass[t, g] * work.struck[t, g]
-            weights[changes + k] = struck * chances.hazard[graph.route_event[r], step] * route_share[r]
+            weights[changes + k] = work.at_risk[t, g] * chances.hazard[graph.route_event[r], step] * route_share[r]
         stay = chances.stay[observed.length[step], j]
         weights[changes + routes] = ahead[t, j] * work.spared[t, graph.group[j]] * stay
         k = _pick(weights, changes + routes + 1, luck[0, step])
@@ -202,32 +194,27 @@ def _draw_backward(
 
 
 @arithmetic
-def _weigh_endings(
-    fish: int, graph: Graph, chances: Chances, observed: Observed, work: Work, endings: np.ndarray
-) -> None:
+def _weigh_endings(fish: int, chances: Chances, observed: Observed, work: Work, endings: np.ndarray) -> None:
     """The chance that each event in each step was the fish's last inside: a backward pass that allows no return."""
     first, count, route_share = _own(fish, chances, observed)
-    states, alive = len(graph.group), graph.alive_states
-    behind, reaches = work.scratch[2], work.scratch[3]
-    for j in range(states):
+    onward, behind, reaches = work.scratch[0], work.scratch[1], work.scratch[2]
+    ended, by_event = work.scratch[3], work.scratch[4]  # nothing else writes to these, so what has no term stays 0
+    for j in range(STATE_COUNT):
         behind[j] = 1.0
     for t in range(count - 1, -1, -1):
-        step = first + t
-        for j in range(alive, states):
-            reaches[j] = work.shown[t, j] * behind[j] * (work.ahead[t + 1, j] > 0)
-            behind[j] = work.spared[t, graph.group[j]] * chances.stay[observed.length[step], j] * reaches[j]
-        for k in range(graph.changes_into[alive], len(graph.change_target)):
-            i, j = graph.change_source[k], graph.change_target[k]
-            behind[i] += work.spared[t, graph.group[i]] * chances.change[observed.length[step], k] * reaches[j]
-        for r in range(graph.routes_into[alive], len(graph.route_target)):
-            g, event = graph.route_group[r], graph.route_event[r]
-            onward = work.struck[t, g] * chances.hazard[event, step] * route_share[r]
-            onward *= reaches[graph.route_target[r]]
-            if g < graph.alive_groups:
-                endings[event, step] += work.mass[t, g] * onward
-            else:
-                for i in range(graph.members[g, 0], graph.members[g, 1]):
-                    behind[i] += onward
+        step = np.uint64(first + t)
+        hazard, stay = chances.hazard[:, step], chances.stay[observed.length[step]]
+        shown, after, spared = work.shown[t], work.ahead[t + 1], work.spared[t]
+        for j in range(ALIVE_STATES, STATE_COUNT):
+            reaches[j] = shown[j] * behind[j] if after[j] > 0 else 0.0
+            onward[j] = stay[j] * reaches[j]
+        _endings(ended, (reaches, work.at_risk[t], hazard, route_share))
+        for event in range(len(endings)):
+            endings[event, step] = ended[event]
+        _add_onward(onward, (reaches, chances.change[observed.length[step]]))
+        _onward_by_event(by_event, (reaches, work.struck[t], hazard, route_share))
+        for j in range(ALIVE_STATES, STATE_COUNT):
+            behind[j] = spared[_GROUP[j]] * onward[j] + by_event[_GROUP[j]]
 
 
 @lean
@@ -235,29 +222,28 @@ def forward_backward(
     graph: Graph,
     chances: Chances,
     observed: Observed,
+    chosen: np.ndarray,
     luck: np.ndarray,
     path: tuple,
-    endings: np.ndarray,
-    so_far: np.ndarray,
-    sorts: np.ndarray,
+    exact: tuple[np.ndarray, np.ndarray],
     work: Work,
     logs: np.ndarray,
 ) -> None:
-    """Puts each fish's log-likelihood in ``logs``. Draws a ``path`` from the posterior, by three rows of ``luck``.
+    """Puts each ``chosen`` fish's log-likelihood in ``logs``, and draws its ``path`` by three rows of ``luck``.
 
-    If ``endings`` has rows, the exact chance of each ending in each step is added to it. Then ``so_far`` gets, for each
-    step, the chance of each of the ``sorts`` of state, given only the record up to then.
+    If the arrays of ``exact`` have rows, the first gets the chance of each ending in each step. The second gets that
+    of each sort of state, given only the record up to then.
     """
-    states = len(graph.group)
-    for fish in range(len(logs)):
+    endings, so_far = exact
+    for fish in chosen:
         first, count, _ = _own(fish, chances, observed)
-        for i in range(states):
+        for i in range(STATE_COUNT):
             work.ahead[0, i] = chances.start[fish, i]
-        logs[fish] = _forward(fish, graph, chances, observed, work)
+        logs[fish] = _forward(fish, chances, observed, work)
         _draw_backward(fish, graph, chances, observed, work, luck, path)
         if len(endings):
-            _weigh_endings(fish, graph, chances, observed, work, endings)
+            _weigh_endings(fish, chances, observed, work, endings)
             for t in range(count):
-                for i in range(graph.alive_states, states):
-                    so_far[sorts[i], first + t] += work.ahead[t + 1, i]
-                so_far[sorts[0], first + t] += _sum(work.ahead[t + 1], 0, graph.alive_states)
+                _by_sort(work.scratch[0], (work.ahead[t + 1],))
+                for sort in range(len(so_far)):
+                    so_far[sort, first + t] = work.scratch[0, sort]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from telemfate.compiled import arithmetic, kernel, lean
+from telemfate.runtime.compiled import arithmetic, kernel, lean
 
 TINY = 1e-30
 """A gamma draw of small shape can round to zero. This keeps its log finite."""

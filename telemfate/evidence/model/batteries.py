@@ -5,6 +5,8 @@ P(still working at an age) = exp(-early failures * age / life) / (1 + (age / med
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from telemfate.evidence.model import priors
@@ -32,8 +34,12 @@ def _shares(*parts: tuple[float, priors.LogNormal]) -> np.ndarray:
     return np.log(total + TINY)
 
 
-HAZARD = np.diff(worn(LOG_AGES[:, None], np.arange(len(SPREAD))), axis=0) / np.diff(np.exp(LOG_AGES))[:, None]
-"""Classes of age by curves, per nominal life."""
+@cache
+def hazards() -> np.ndarray:
+    """Classes of age by curves, per nominal life."""
+    return np.diff(worn(LOG_AGES[:, None], np.arange(len(SPREAD))), axis=0) / np.diff(np.exp(LOG_AGES))[:, None]
+
+
 LOG_PRIOR = {
     True: _shares(*priors.STATED_LIFE.values()),
     False: _shares((1, priors.UNSTATED_LIFE._replace(median=1))),
@@ -60,8 +66,9 @@ class Batteries:
         life = np.where(np.isfinite(life), life, priors.UNSTATED_LIFE.median)
         self.lives = steps.days / life * ~steps["is_reference"]
         log_age = np.log(np.maximum(steps["tag_age_days"] + (steps.days - 1) / 2, 1) / life)
-        self.age = np.clip(np.searchsorted(LOG_AGES, log_age) - 1, 0, len(HAZARD) - 1)
-        self._cell = self.batch * len(HAZARD) + self.age
+        classes = np.clip(np.searchsorted(LOG_AGES, log_age) - 1, 0, len(LOG_AGES) - 2)
+        reached, self.age = np.unique(classes, return_inverse=True)
+        self._hazard, self._cell = hazards()[reached], self.batch * len(reached) + self.age
 
     def start(self) -> np.ndarray:
         """Long-lived, so that any batch that ends early has to show it."""
@@ -69,7 +76,7 @@ class Batteries:
 
     def hazard(self, curves: np.ndarray) -> np.ndarray:
         """For each step."""
-        return HAZARD[:, curves].T.ravel()[self._cell] * self.lives
+        return self._hazard[:, curves].T.ravel()[self._cell] * self.lives
 
     def log_prior(self, curves: np.ndarray) -> float:
         """Against that of each batch's most probable curve."""
@@ -80,11 +87,10 @@ class Batteries:
 
         ``rival`` is the hazard of the other reasons. Summing over them lets a batch take up many losses at once.
         """
-        lives = np.bincount(self._cell, exposed * self.lives, len(self.is_stated) * len(HAZARD)).reshape(
-            -1, len(HAZARD)
-        )
-        logs = -lives @ HAZARD
-        each = np.log(HAZARD[self.age[stopped]] * self.lives[stopped, None] + rival[:, None])
+        ages = len(self._hazard)
+        lives = np.bincount(self._cell, exposed * self.lives, len(self.is_stated) * ages).reshape(-1, ages)
+        logs = -lives @ self._hazard
+        each = np.log(self._hazard[self.age[stopped]] * self.lives[stopped, None] + rival[:, None])
         curves = np.empty(len(logs), int)
         for batch, is_stated in enumerate(self.is_stated):
             own = each[self.batch[stopped] == batch].sum(axis=0)

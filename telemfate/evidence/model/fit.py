@@ -10,10 +10,11 @@ import numpy as np
 from scipy.special import softmax
 
 from telemfate.evidence.model.parameters import Lean, Means, carried_over
-from telemfate.evidence.model.states import ENDINGS
-from telemfate.evidence.model.whole import SORT_COUNT, Model, Parameters, Sweep
-from telemfate.progress import Advance
-from telemfate.threads import in_threads
+from telemfate.evidence.model.states import ENDINGS, SORT_COUNT
+from telemfate.evidence.model.steps import UNSEEN
+from telemfate.evidence.model.whole import Model, Parameters, Sweep
+from telemfate.runtime.progress import Advance
+from telemfate.runtime.threads import in_threads
 
 LEANS = tuple(Lean(*both) for both in product((True, False), repeat=2))
 RIVAL_MARGIN, RIVAL_SDS = 12.0, 2.0
@@ -68,11 +69,16 @@ class Start(NamedTuple):
 class Draw(NamedTuple):
     chain: int
     parameters: Parameters
-    log_likelihood: float
+    logs: np.ndarray
+    """Each fish's log-likelihood."""
     endings: np.ndarray
     """Endings by stretches: the exact chance of each, given these parameters."""
     state: np.ndarray
     """For each step, from the posterior."""
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.logs.sum())
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,7 @@ class Fit:
         np.add(self.endings, sweep.endings, out=self.endings)
         np.add(self.so_far, sweep.so_far, out=self.so_far)
         endings, state = np.add.reduceat(sweep.endings, stretches, axis=1), sweep.path.state.astype(np.int8)
-        self.draws.append(Draw(chain, sweep.parameters, sweep.log_likelihood, endings, state))
+        self.draws.append(Draw(chain, sweep.parameters, sweep.logs, endings, state))
 
     def chance(self, of_states: np.ndarray) -> np.ndarray:
         """For each step, the posterior chance that the tag was in one of these."""
@@ -186,18 +192,21 @@ def reweighed(earlier: Fit, model: Model, stretches: np.ndarray, seed: int) -> F
     None if those observations say so much that too few draws are left, or that a start which was given up might win.
     """
     usual, count = model.start(LEANS[0]), len(earlier.draws)
+    parameters = [carried_over(draw.parameters, usual) for draw in earlier.draws]
+    called = np.unique(model.steps.fish[model.steps["called"] != UNSEEN])
 
-    def sweep(number: int, exact: bool = False) -> Sweep:
-        parameters = carried_over(earlier.draws[number].parameters, usual)
-        return model.sweep(parameters, np.random.default_rng([seed, STREAM, len(LEANS) + number]), exact=exact)
+    def sweep(number: int, **options: Any) -> Sweep:
+        return model.sweep(parameters[number], np.random.default_rng([seed, STREAM, len(LEANS) + number]), **options)
 
-    logs = np.array(list(in_threads(lambda number: sweep(number).log_likelihood, range(count))))
-    logs -= [draw.log_likelihood for draw in earlier.draws]
+    changes = (sweep(number, only=called).logs - draw.logs for number, draw in enumerate(earlier.draws))
+    logs = np.array([change[called].sum() for change in changes])
     weights = softmax(logs)
     if logs.max() < -RIVAL_MARGIN or 1 / (weights @ weights) < FEWEST_EFFECTIVE * count:
         return None
     chosen = np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) / count)
     sums = Fit.empty(len(model.steps))
-    for number, one in zip(chosen, in_threads(lambda number: sweep(number, exact=True), chosen)):
-        sums.add(earlier.draws[number].chain, one, stretches)
+    distinct, times = np.unique(chosen, return_counts=True)
+    for number, repeats, one in zip(distinct, times, in_threads(lambda number: sweep(number, exact=True), distinct)):
+        for _ in range(repeats):
+            sums.add(earlier.draws[number].chain, one, stretches)
     return Fit(earlier.starts, sums.draws, sums.endings / count, sums.so_far / count)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from telemfate.evidence.model import states as s
-from telemfate.evidence.model._kernels import Graph
 from telemfate.evidence.model.states import NUMBER, STATES, Event, State
 
 
@@ -78,6 +77,21 @@ CHANGES = _changes()
 ROUTES = sorted(s.ROUTES, key=lambda route: NUMBER[route.target])
 
 
+class Graph(NamedTuple):
+    """The ways from state to state. Changes and routes are sorted by their targets."""
+
+    group: np.ndarray
+    """For each state: those of a group are open to the same events. One after the last is for those open to none."""
+    changes_into: np.ndarray
+    """For each state, where the changes into it start."""
+    change_source: np.ndarray
+    change_target: np.ndarray
+    routes_into: np.ndarray
+    route_group: np.ndarray
+    route_event: np.ndarray
+    route_target: np.ndarray
+
+
 def _graph() -> Graph:
     def starts(targets: list[State]) -> np.ndarray:
         return np.searchsorted([NUMBER[target] for target in targets], np.arange(len(STATES) + 1)).astype(np.uint32)
@@ -85,14 +99,8 @@ def _graph() -> Graph:
     group = np.full(len(STATES), len(s.GROUPS), np.uint32)
     for number, members in enumerate(s.GROUPS):
         group[[NUMBER[state] for state in members]] = number
-    events = [sorted({route.event for route in ROUTES if route.sources == members}) for members in s.GROUPS]
     return Graph(
-        alive_states=s.ALIVE_STATES,
-        alive_groups=sum(states[0].is_alive_inside for states in s.GROUPS),
         group=group,
-        members=np.array([(NUMBER[members[0]], NUMBER[members[-1]] + 1) for members in s.GROUPS], np.uint64),
-        events_of=np.cumsum([0, *map(len, events)]).astype(np.uint64),
-        group_event=np.concatenate(events).astype(np.uint32),
         changes_into=starts([change.target for change in CHANGES]),
         change_source=np.array([NUMBER[change.source] for change in CHANGES], np.uint32),
         change_target=np.array([NUMBER[change.target] for change in CHANGES], np.uint32),

@@ -79,15 +79,17 @@ class Rates:
             self._shape[name] = np.broadcast_to(np.asarray(factor.shape, float), size)
 
         firsts = np.cumsum([0, *map(len, self._mean.values())])
-        self._slices = {name: slice(*firsts[number : number + 2]) for number, name in enumerate(factors)}
-        places = [np.where(one.level < 0, firsts[-1], one.level + first) for one, first in zip(factors.values(), firsts)]
-        self._places, most = np.array(places, np.uint32), max(len(one.shapes) for one in factors.values())
+        self._size = firsts[-1] + 1
+        self._slices = {name: slice(*firsts[number : number + 2].tolist()) for number, name in enumerate(factors)}
+        levels = np.array([factor.level for factor in factors.values()])
+        self._places = np.where(levels < 0, firsts[-1], levels + firsts[:-1, None]).astype(np.uint32)
+        most = max(len(one.shapes) for one in factors.values())
         choices = np.array([[*one.shapes, *[0] * (most - len(one.shapes))] for one in factors.values()], float)
         self._priors = firsts, self._joined(self._mean), self._joined(self._shape), choices
 
     def _joined(self, effects: Effects) -> np.ndarray:
         """As the kernels take them."""
-        joined = np.ones(sum(map(len, self._mean.values())) + 1)
+        joined = np.ones(self._size)
         for name, own in self._slices.items():
             joined[own] = effects[name]
         return joined

@@ -201,3 +201,13 @@ ROUTES = (
     *(Route(Event.FIXED, (dead(state.earshot),), state) for state in LYING),
 )
 ENDINGS = tuple(event for event in Event if event <= Event.LOST_AWAY)
+
+
+SORT_COUNT = 3
+ALIVE, OUTSIDE, GONE = range(SORT_COUNT)
+SORTS = np.where(
+    where(lambda state: state.is_alive_inside) | of_kind(Kind.FLAT, Kind.SETTING_OUT),
+    ALIVE,
+    np.where(of_kind(Kind.LEAVING, Kind.GLIMPSED, Kind.OUTSIDE), OUTSIDE, GONE),
+)
+"""For each state: whether the fish is alive inside, alive outside, or gone."""

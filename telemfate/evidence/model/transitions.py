@@ -29,6 +29,8 @@ LEAN = 10.0
 BURIAL = next(number for number, change in enumerate(CHANGES) if change.rate == "buried")
 ROUTE_EVENT = np.append(GRAPH.route_event.astype(int), -1)
 IS_STOPPED, IS_DEAD = s.of_kind(Kind.SILENT, Kind.FLAT), s.of_kind(Kind.DEAD)
+MAY_BE_BATTERY = np.isin([*Event, -1], (Event.LOST, Event.LOST_AWAY, Event.FLAT, -1))
+"""For each event, and last for none: a silence that began with it could have been a flat battery."""
 SOURCE = GRAPH.change_source.astype(int)
 FORKS = {
     Event.DIES: priors.CARCASSES,
@@ -209,7 +211,7 @@ class Transitions:
     ) -> np.ndarray:
         ended = np.flatnonzero(IS_STOPPED[path.state] & (exposed > 0))
         event = ROUTE_EVENT[path.route[ended]]
-        ended = ended[np.isin(event, (Event.LOST, Event.LOST_AWAY, Event.FLAT, -1)) & (self.batteries.lives[ended] > 0)]
+        ended = ended[MAY_BE_BATTERY[event] & (self.batteries.lives[ended] > 0)]
         before = path.before[ended]
         rival = (hazard[:, ended] * IS_OPEN[:, before])[[Event.LOST, Event.LOST_AWAY]].sum(axis=0)
         rival += IS_DEAD[before] * self._rates(values)[0][BURIAL] * self.steps.days[ended]

@@ -17,6 +17,7 @@ from telemfate.evidence.model.instruments.hearing import Hearing
 from telemfate.evidence.model.parameters import Lean
 from telemfate.evidence.model.states import Kind
 from telemfate.evidence.model.steps import FORTNIGHT_DAYS, UNSEEN, YEAR_DAYS, Steps
+from telemfate.runtime.threads import one_at_a_time
 
 CHANNELS = (
     receivers.SWING,
@@ -39,13 +40,6 @@ REFUTED = 6.0
 """A fall in log-likelihood that refutes a rival which was given no chance to tune its other parameters."""
 FIRST_TO_GO = 0.1
 """A season begins a fortnight before this share of its fish have gone."""
-SORT_COUNT = 3
-ALIVE, OUTSIDE, GONE = range(SORT_COUNT)
-SORTS = np.where(
-    s.where(lambda state: state.is_alive_inside) | s.of_kind(Kind.FLAT, Kind.SETTING_OUT),
-    ALIVE,
-    np.where(s.of_kind(Kind.LEAVING, Kind.GLIMPSED, Kind.OUTSIDE), OUTSIDE, GONE),
-)
 
 
 class Parameters(NamedTuple):
@@ -57,13 +51,18 @@ class Sweep(NamedTuple):
     """What one draw of the parameters makes of the record."""
 
     parameters: Parameters
-    log_likelihood: float
+    logs: np.ndarray
+    """Each fish's log-likelihood."""
     hazard: np.ndarray
     path: Path
     endings: np.ndarray
     """Endings by steps: the chance that each ended the fish's time inside for good. No rows unless asked for."""
     so_far: np.ndarray
     """Sorts of state by steps: their chances, given only the record up to then. Likewise."""
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.logs.sum())
 
 
 class Model:
@@ -93,20 +92,24 @@ class Model:
         route_share = own.route_share(values) * self.route_weights
         return Chances(own.at_release(values), own.hazard(values), route_share, *own.change(values), emission)
 
-    def sweep(self, parameters: Parameters, rng: np.random.Generator, *, exact: bool = False) -> Sweep:
-        chances, count = self.chances(parameters), len(self.steps)
-        path = Path.empty(count)
-        endings, so_far = (np.zeros((exact * rows, count), np.float32) for rows in (len(s.ENDINGS), SORT_COUNT))
-        work, logs = Work.empty(np.diff(self.steps.offsets).max(), GRAPH), np.empty(self.steps.fish_count)
-        luck = rng.random((3, count))
-        forward_backward(GRAPH, chances, self.observed, luck, tuple(path), endings, so_far, SORTS, work, logs)
-        return Sweep(parameters, float(logs.sum()), chances.hazard, path, endings, so_far)
+    def sweep(
+        self, parameters: Parameters, rng: np.random.Generator, *, exact: bool = False, only: np.ndarray | None = None
+    ) -> Sweep:
+        """With ``only`` some fish, all that it has of use is their ``logs``."""
+        with one_at_a_time(count := len(self.steps)):
+            chances, path, luck = self.chances(parameters), Path.empty(count), rng.random((3, count))
+            endings, so_far = (np.zeros((exact * rows, count), np.float32) for rows in (len(s.ENDINGS), s.SORT_COUNT))
+            work, logs = Work.empty(np.diff(self.steps.offsets).max()), np.zeros(self.steps.fish_count)
+        fish = np.arange(len(logs)) if only is None else only
+        forward_backward(GRAPH, chances, self.observed, fish, luck, tuple(path), (endings, so_far), work, logs)
+        return Sweep(parameters, logs, chances.hazard, path, endings, so_far)
 
     def log_occam(self, sweep: Sweep, rng: np.random.Generator) -> float:
         """The price of what a start had to suppose: of its hazards, and of the error and strides of its fixes."""
         hazards, instruments = sweep.parameters
         of_fixes = log_prior(instruments[Fixes.name]) if Fixes.name in instruments else 0.0
-        return self.transitions.log_occam(hazards, sweep.hazard, sweep.path, rng) + of_fixes
+        with one_at_a_time(len(self.steps)):
+            return self.transitions.log_occam(hazards, sweep.hazard, sweep.path, rng) + of_fixes
 
     def allowance(self, parameters: Parameters) -> float:
         """By how much more than others this account may trail the best, and still be kept."""
@@ -136,7 +139,8 @@ class Model:
     def draw(self, sweep: Sweep, rng: np.random.Generator) -> Parameters:
         """From their posterior, given the sweep's path."""
         values, path = sweep.parameters, sweep.path
-        return Parameters(
-            self.transitions.draw(values.transitions, sweep.hazard, path, rng),
-            {name: one.draw(values.instruments[name], path.state, rng) for name, one in self.instruments.items()},
-        )
+        with one_at_a_time(len(self.steps)):
+            return Parameters(
+                self.transitions.draw(values.transitions, sweep.hazard, path, rng),
+                {name: one.draw(values.instruments[name], path.state, rng) for name, one in self.instruments.items()},
+            )

@@ -8,7 +8,7 @@ from telemfate.evidence.model.instruments import gates
 from telemfate.evidence.model.steps import UNSEEN
 from telemfate.evidence.reading.grid import Grid
 from telemfate.evidence.records.observed import Observed
-from telemfate.study.stations import INSIDE, OUTSIDE
+from telemfate.study.sheets.stations import INSIDE, OUTSIDE
 
 NEAREST_GATES = 3
 LEAST_MEAN_REACH = 0.01

@@ -14,7 +14,7 @@ from telemfate.evidence.model.steps import MONTH_DAYS, UNSEEN, Steps
 from telemfate.evidence.records.days import DAYS_A_FISH
 from telemfate.evidence.records.observed import Observed
 from telemfate.evidence.records.scene import Scene
-from telemfate.study.stations import GATE, OUTSIDE
+from telemfate.study.sheets.stations import GATE, OUTSIDE
 
 SILENCE_CUTS = np.concatenate([[1, 2, 3, 5, 9], np.arange(17, 130, 16)])
 """Days after a hearing, or after release, on which a new step begins. One also begins with each month."""

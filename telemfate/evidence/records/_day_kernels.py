@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from telemfate.compiled import arithmetic, kernel
+from telemfate.runtime.compiled import arithmetic, kernel
 
 SLIGHT_SHIFT = 1.5
 """Standard deviations. After such a shift, later days are no longer set beside earlier ones."""

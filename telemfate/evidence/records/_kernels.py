@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from telemfate.compiled import kernel
+from telemfate.runtime.compiled import kernel
 
 TOGETHER_DAYS = 10 / 1440
 """Two stations heard a tag at once if one did so this long before and after the other."""

@@ -11,7 +11,7 @@ from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.scene import Scene
 from telemfate.movement._kernels import FASTEST_M_S
 from telemfate.movement.sensors import DEPTH
-from telemfate.study.stations import INSIDE, OUTSIDE
+from telemfate.study.sheets.stations import INSIDE, OUTSIDE
 
 SPEED = np.dtype([("time", "f8"), ("speed", "f8"), ("least", "f8"), ("station", "i8"), ("origin", "i8"), ("held", "?")])
 """A move: when it began, its likeliest speed, the least that it can plausibly have had, and whether it took an hour."""

@@ -15,7 +15,7 @@ from telemfate.evidence.records.sudden_silences import drop_sudden_silences
 from telemfate.movement.summary import Movement
 from telemfate.study.load import Study
 from telemfate.study.periods import local_date, midnights, to_days
-from telemfate.study.stations import OUTSIDE
+from telemfate.study.sheets.stations import OUTSIDE
 
 NEIGHBOURS = 8
 """The stations at which a fish is expected next, until the study's own moves say otherwise."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from telemfate.study.tags import covariate_names
+from telemfate.study.sheets.tags import covariate_names
 
 MOST_CLASSES, MOST_COVARIATES, FISH_A_CLASS = 12, 4, 5
 THIRDS = (1 / 3, 2 / 3)

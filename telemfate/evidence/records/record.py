@@ -17,9 +17,9 @@ from telemfate.movement.sensors import DEPTH, TEMPERATURE
 from telemfate.movement.summary import Movement, Trace
 from telemfate.study.load import Study
 from telemfate.study.periods import local_date, midnights, to_days
-from telemfate.study.second_tags import SECOND
-from telemfate.study.stations import INSIDE, OUTSIDE
-from telemfate.study.tags import silences
+from telemfate.study.sheets.second_tags import SECOND
+from telemfate.study.sheets.stations import INSIDE, OUTSIDE
+from telemfate.study.sheets.tags import silences
 
 FIX = np.dtype(
     [

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from telemfate.evidence.records.scene import Scene
-from telemfate.study.stations import GATE, INSIDE, OUTSIDE
+from telemfate.study.sheets.stations import GATE, INSIDE, OUTSIDE
 
 MOST_MOVES = 2000
 """Moves between stations that are looked at, evenly spread, to see how often fish pass one unheard."""

@@ -22,7 +22,7 @@ from telemfate.movement.faults import Faults
 from telemfate.movement.summary import Movement
 from telemfate.study.load import Study
 from telemfate.study.settings import Rules
-from telemfate.study.stations import INSIDE
+from telemfate.study.sheets.stations import INSIDE
 
 
 @dataclass(frozen=True)

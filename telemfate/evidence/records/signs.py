@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from telemfate.compiled import offsets_of
 from telemfate.evidence.records.days import NO_MOVE
 from telemfate.evidence.records.depth import daily_roughness
 from telemfate.evidence.records.effort import Effort
 from telemfate.evidence.records.record import Record
 from telemfate.movement.sensors import DEPTH
+from telemfate.runtime.compiled import offsets_of
 from telemfate.study.load import Study
-from telemfate.study.stations import OUTSIDE
+from telemfate.study.sheets.stations import OUTSIDE
 
 MOMENT = 1e-4
 """Nine seconds: every row and every gap lasts at least this long."""

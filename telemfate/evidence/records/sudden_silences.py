@@ -11,7 +11,7 @@ from telemfate.errors import Findings, listing
 from telemfate.movement.summary import Movement
 from telemfate.study.load import Study
 from telemfate.study.periods import to_days
-from telemfate.study.stations import INSIDE
+from telemfate.study.sheets.stations import INSIDE
 
 SUDDEN_FISH, SUDDEN_DAYS = 3, 7
 """A station or array that hears this many fish on each of this many days, and then none for as long, has failed."""

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from telemfate.compiled import offsets_of
 from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.signs import Signs
-from telemfate.study.stations import OUTSIDE
+from telemfate.runtime.compiled import offsets_of
+from telemfate.study.sheets.stations import OUTSIDE
 
 SHORTEST_VISIT_DAYS = 0.004
 """About one pause between pings, added so that a visit of a single ping has a length."""

@@ -12,7 +12,7 @@ from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.scene import Scene
 from telemfate.evidence.records.triggers import Trigger
 from telemfate.fates.rules.words import days_text, metres_text
-from telemfate.study.stations import INSIDE
+from telemfate.study.sheets.stations import INSIDE
 
 DROPPED_DAYS = 3
 """Lying still, after which a tag is said to have been dropped."""

@@ -7,7 +7,7 @@ import numpy as np
 from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.scene import Scene
 from telemfate.fates.rules.words import days_text, searches_text
-from telemfate.study.stations import INSIDE
+from telemfate.study.sheets.stations import INSIDE
 
 FAIR_REACH = 0.25
 """A search that found this share of the tags nearby had a fair chance."""

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telemfate.compiled import arithmetic
 from telemfate.models.engine.likelihood import table, view
+from telemfate.runtime.compiled import arithmetic
 
 STOCK, AGES, CURVES, SOURCES, ROWS, COUNTED, UNITS, SHARES, PRIORS, PRIOR_AGES, PRIOR_YEARS = range(11)
 """The tables. Those from COUNTED to SHARES are rows by ages, as in `data.Source`."""

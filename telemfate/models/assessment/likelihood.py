@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from telemfate.compiled import arithmetic
 from telemfate.models.assessment import layout as at
 from telemfate.models.assessment import population
 from telemfate.models.assessment.layout import State, cleared_state, logistic
 from telemfate.models.engine.likelihood import TINY, index, table
+from telemfate.runtime.compiled import arithmetic
 
 MOST_STEPS, CLOSE_ENOUGH = 60, 1e-7
 """Of Newton's method for a year's scale. The step after one so small would be lost in rounding."""

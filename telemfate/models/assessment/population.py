@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from telemfate.compiled import arithmetic
 from telemfate.models.assessment import layout as at
 from telemfate.models.assessment.layout import State, logistic
 from telemfate.models.engine.likelihood import index, table
+from telemfate.runtime.compiled import arithmetic
 
 
 @arithmetic

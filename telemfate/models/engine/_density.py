@@ -7,9 +7,9 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from telemfate.compiled import arithmetic, kernel, lean
 from telemfate.models.engine.elementary import exp
 from telemfate.models.engine.likelihood import POINTER
+from telemfate.runtime.compiled import arithmetic, kernel, lean
 
 FLAT, NORMAL, LOGISTIC, LOG_GAMMA, EFFECT, WAVE = range(6)
 """Priors. A logistic prior on a logit is uniform on its natural scale."""

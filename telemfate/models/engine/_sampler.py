@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telemfate.compiled import arithmetic, kernel, lean
 from telemfate.models.engine._density import Density, log_density, log_of_product
+from telemfate.runtime.compiled import arithmetic, kernel, lean
 
 MAX_DEPTH = 10
 DIVERGENT = 1000.0

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from telemfate.compiled import arithmetic
+from telemfate.runtime.compiled import arithmetic
 
 LARGEST_POWER = 700.0
 """Beyond this either way, a double would overflow or lose digits, so the power is held there."""

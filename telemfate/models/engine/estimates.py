@@ -15,7 +15,7 @@ from telemfate.models.engine.contrasts import contrast_table
 from telemfate.models.engine.months import months_text
 from telemfate.models.engine.sampling import sample, summarise
 from telemfate.models.engine.structure import Posterior
-from telemfate.progress import stage
+from telemfate.runtime.progress import stage
 from telemfate.study.periods import YEAR_DAYS
 from telemfate.study.settings import Model
 
@@ -298,8 +298,15 @@ def _with_months(totals: pd.DataFrame, rates: pd.DataFrame) -> pd.DataFrame:
 
 
 def solve(
-    posterior: Posterior, quantities: Quantities, model: Model, findings: Findings, *, intervals: bool = True
+    posterior: Posterior,
+    quantities: Quantities,
+    model: Model,
+    findings: Findings,
+    *,
+    intervals: bool = True,
+    rough: bool = False,
 ) -> Solution:
+    """A ``rough`` sample is not made again for the sake of single periods that mixed poorly."""
     labels = pd.concat([rows.dropna(axis=1, how="all") for rows in quantities.labels], ignore_index=True)
     labels = labels.reindex(
         columns=list(dict.fromkeys([*labels, "period", "period_start", "period_end", "at_risk", "group"]))
@@ -330,7 +337,7 @@ def solve(
         theta = found.theta.reshape(-1, found.theta.shape[2])
         draws = posterior.project(theta, sums).reshape(model.chains, model.draws, -1)
         table = labels.assign(**summarise(draws, runs=found.runs))
-        if table.ess.min() >= max(EFFECTIVE_SHARE * len(theta), FEWEST_DRAWS):
+        if rough or table.ess.min() >= max(EFFECTIVE_SHARE * len(theta), FEWEST_DRAWS):
             break
     statistics = {
         "method": "bayes",

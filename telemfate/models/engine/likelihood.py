@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from telemfate.compiled import arithmetic, callback
+from telemfate.runtime.compiled import arithmetic, callback
 
 POINTER = numba.types.CPointer(numba.float64)
 SIGNATURE = numba.float64(POINTER, POINTER, POINTER, POINTER)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from telemfate import compile_ahead
 from telemfate.errors import InputError, Problem
 from telemfate.models.engine._sampler import Pool, Tuning, bend, run_chain
 from telemfate.models.engine.structure import Posterior
-from telemfate.progress import stage
-from telemfate.threads import in_threads
+from telemfate.runtime import compile_ahead
+from telemfate.runtime.progress import stage
+from telemfate.runtime.threads import in_threads
 
 WARMUP = 150
 """Iterations of tuning, both before and after the draws that the warp is fitted to."""

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from telemfate.compiled import arithmetic
 from telemfate.models.engine.likelihood import TINY, index, table
+from telemfate.runtime.compiled import arithmetic
 
 SHARE, EARLIEST, LATEST, MAY_BE_RELEASE, MAY_BE_BACKGROUND, IS_SEEN = range(6)
 """Where its share is; the days since handling between which it died; and of what. With neither cause it is censored."""

@@ -15,9 +15,9 @@ from telemfate.models.reaches.fitting import ReachFit, fit_reaches
 from telemfate.models.reaches.passages import Passages
 from telemfate.models.reaches.table import KEYS, NUMBERS
 from telemfate.models.selection import HIGHEST_C_HAT, Comparison, average, rank
-from telemfate.progress import stage
-from telemfate.study.migration_settings import FORMULAS, Migration
+from telemfate.runtime.progress import stage
 from telemfate.study.settings import Model, validated
+from telemfate.study.settings.migration import FORMULAS, Migration
 
 AVERAGED = (
     "efficiency",

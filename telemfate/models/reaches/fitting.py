@@ -18,8 +18,8 @@ from telemfate.models.reaches.passages import Passages
 from telemfate.models.reaches.quantities import Flows, Quantity
 from telemfate.study.migration.course import EVERYONE
 from telemfate.study.migration.route import Route
-from telemfate.study.migration_settings import Migration
 from telemfate.study.settings import Model
+from telemfate.study.settings.migration import Migration
 
 MOST_WATCHED = 200
 """So many of the model's chances are enough to judge whether the chains have mixed."""

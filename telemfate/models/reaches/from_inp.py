@@ -11,7 +11,7 @@ from telemfate.study.migration.distances import stated_km
 from telemfate.study.migration.inp import Encounters
 from telemfate.study.migration.releases import UNNAMED
 from telemfate.study.migration.route import Route
-from telemfate.study.migration_settings import Migration
+from telemfate.study.settings.migration import Migration
 
 NEED_A_STUDY = ("releases", "ends", "doubled", "tag_test_days")
 

@@ -23,7 +23,7 @@ from telemfate.models.reaches.cohorts import Cohorts, Witnesses
 from telemfate.models.reaches.likelihood import log_likelihood
 from telemfate.models.reaches.passages import FIRST_ROW, SECOND_ROW, Passages
 from telemfate.models.reaches.tag_life import tags_working
-from telemfate.study.migration_settings import Migration
+from telemfate.study.settings.migration import Migration
 
 Link = tuple[int, int]
 BY_LINE = "~ line"

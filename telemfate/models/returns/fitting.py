@@ -21,8 +21,8 @@ from telemfate.models.engine.structure import Posterior, Structure
 from telemfate.models.returns.checks import ReturnsParts, check_by_replicates, check_residuals
 from telemfate.models.returns.model import Returns
 from telemfate.models.returns.pilot import pilot_fit
-from telemfate.study.returns import TagReturns
 from telemfate.study.settings import Model
+from telemfate.study.sheets.returns import TagReturns
 
 REPLICATES = 200
 POOR_FIT = 0.02

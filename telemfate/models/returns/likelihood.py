@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from telemfate.compiled import arithmetic
 from telemfate.models.engine.likelihood import TINY, index, leaving, table, view
+from telemfate.runtime.compiled import arithmetic
 
 KIND, RELEASED, GONE, MIXED, JOINED, SPENT, CELL, PAST, LEFT, ONE, TWO, COUNT = range(12)
 """Term columns. The cell of release, and the share of it gone by then. The cells left and joined at the end of the

@@ -17,8 +17,8 @@ from telemfate.models.engine.likelihood import Likelihood, pack
 from telemfate.models.engine.structure import Structure, evaluate
 from telemfate.models.returns import likelihood as kernel
 from telemfate.study.periods import YEAR_DAYS
-from telemfate.study.returns import TagReturns
 from telemfate.study.settings import Model
+from telemfate.study.sheets.returns import TagReturns
 
 SINGLE_TAG = (1, 0)
 DOUBLE_TAGS = np.array([(2, -1), (2, -2), (0, 1)])

@@ -13,8 +13,8 @@ from telemfate.errors import Findings
 from telemfate.models.engine.structure import Posterior, Structure
 from telemfate.models.returns import likelihood as kernel
 from telemfate.models.returns.model import Returns
-from telemfate.study.returns import TagReturns
 from telemfate.study.settings import Model
+from telemfate.study.sheets.returns import TagReturns
 
 PILOT = {"method": "bayes", "preset": None, "F": "hierarchical", "F_release": "hierarchical", "M": "constant"}
 """Only the mode is found. A free F would drop to zero when the returns run out, and so keep dead tags alive."""

@@ -9,7 +9,7 @@ import pandas as pd
 from telemfate.errors import Findings, InputError, Problem, suggest
 from telemfate.models.survival import curves as survival
 from telemfate.study.settings import Model
-from telemfate.study.tags import covariate_names
+from telemfate.study.sheets.tags import covariate_names
 
 COLUMNS = ["time", "at_risk", "survival", "lower", "upper", *survival.CAUSES]
 

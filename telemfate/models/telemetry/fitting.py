@@ -35,6 +35,8 @@ from telemfate.study.periods import WEEK_DAYS
 from telemfate.study.settings import Model
 
 PERIOD_COLUMNS = ["period", "period_start", "period_end", "days"]
+ROUGH = {"draws": 300, "chains": 2}
+"""At most. That gives the width of a total's interval to about 5%."""
 
 
 @dataclass(frozen=True)
@@ -47,15 +49,17 @@ class Parts:
     theta: np.ndarray
 
 
-def fit_histories(histories: Histories, model: Model, *, intervals: bool = True) -> Fit:
+def fit_histories(histories: Histories, model: Model, *, intervals: bool = True, rough: bool = False) -> Fit:
+    """A ``rough`` fit is good for its totals alone: see `solve`."""
     findings = Findings()
+    model = model.model_copy(update={name: min(getattr(model, name), most) for name, most in ROUGH.items() if rough})
     telemetry = Telemetry(histories, model, findings)
     model = telemetry.model
     structure = Structure(model.method, priors_of(model))
     cells = telemetry.build(structure)
     posterior = Posterior(structure, telemetry.likelihoods(structure, cells))
     quantities = quantities_of(telemetry, cells, len(structure.link))
-    solution = solve(posterior, quantities, model, findings, intervals=intervals)
+    solution = solve(posterior, quantities, model, findings, intervals=intervals, rough=rough)
     add_detection(telemetry, solution)
     solution.add_survival()
     _split_predation(telemetry, solution)

@@ -126,6 +126,10 @@ class Histories:
         named = set().union(*(names_in(str(spec)) for spec in specs.values()))
         return [name for name in self.covariates if name in named - {"fish_id"}]
 
+    @property
+    def has_time_at_risk(self) -> bool:
+        return bool(self.exposure()[self.called].sum() > 0)
+
     def exposure(self) -> np.ndarray:
         """Rows by periods: the share of each for which it was at risk."""
         edges = np.arange(self.periods + 1)

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from telemfate.compiled import arithmetic
 from telemfate.models.engine.likelihood import TINY, index, leaving, table, view
+from telemfate.runtime.compiled import arithmetic
 
 F, M, E, P, REPORTED, FOUND, LENGTH, CELL_COLUMNS = range(8)
 """Cell columns: where its values are, then its length. The last occasion of each group has length zero."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from telemfate.progress import stage
+from telemfate.runtime.progress import stage
 from telemfate.simulate.designs import Design
 from telemfate.simulate.faults import miss_passages, strangers, strays
 from telemfate.simulate.files import Writer

@@ -14,7 +14,7 @@ from telemfate.models.assessment.data import StockData
 from telemfate.models.assessment.fitting import Mode, draw, find_mode
 from telemfate.models.engine.estimates import DIVERGENT_SHARE, FEWEST_DRAWS, WORST_RHAT
 from telemfate.models.engine.sampling import summarise
-from telemfate.progress import stage
+from telemfate.runtime.progress import stage
 from telemfate.stock.assessment import doubts, summaries
 from telemfate.stock.assessment.arranging import arrange
 from telemfate.stock.assessment.assumptions import assumptions

@@ -7,7 +7,7 @@ import pandas as pd
 
 from telemfate.errors import ConvergenceWarning, Findings, listing
 from telemfate.models.assessment.fitting import Mode, find_mode
-from telemfate.progress import stage
+from telemfate.runtime.progress import stage
 from telemfate.stock.assessment.arranging import FEWEST_YEARS
 from telemfate.stock.assessment.outcomes import Outcomes
 

@@ -12,10 +12,10 @@ import pandas as pd
 from telemfate.errors import Findings, InputError, Problem, listing, suggest
 from telemfate.readers.export import read_grid
 from telemfate.readers.source import ReadOptions, refuse
-from telemfate.study.folder import Folder
-from telemfate.study.labels import share_spellings
-from telemfate.study.plain_tables import first_grid
+from telemfate.study.files.folder import Folder
+from telemfate.study.files.labels import share_spellings
 from telemfate.study.schema import Column, Table
+from telemfate.study.tables.plain_tables import first_grid
 
 Source: TypeAlias = str | Path | pd.DataFrame
 

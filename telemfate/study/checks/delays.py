@@ -7,7 +7,7 @@ import pandas as pd
 
 from telemfate.errors import Case, Findings
 from telemfate.readers.codes import codes_in, id_number
-from telemfate.study.census import GAP_EDGES_S, Census
+from telemfate.study.store.census import GAP_EDGES_S, Census
 
 FEWEST_GAPS = 30
 SHORTEST, TYPICAL = 0.05, 0.25

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import Case, Findings
-from telemfate.study.census import Census
 from telemfate.study.checks.slips import ASTRAY_DAYS, WRONG_YEAR_DAYS, dated_case, reading_near, readings
 from telemfate.study.periods import local_date, to_days, to_stamps
 from telemfate.study.settings import Settings
+from telemfate.study.store.census import Census
 
 MOST_STRAYS = 3
 """More rows than this that agree with each other are a plan and not a slip."""

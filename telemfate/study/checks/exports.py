@@ -9,8 +9,8 @@ import pandas as pd
 from telemfate.errors import SLIGHT, Case, Findings
 from telemfate.readers import times
 from telemfate.readers.sheet import plain
-from telemfate.study.shelf import Shelf
-from telemfate.study.store import Store
+from telemfate.study.files.shelf import Shelf
+from telemfate.study.store.rows import Store
 
 FEWEST_ROWS = 10
 """So many times do not all fall on a whole minute by chance."""

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import Case, Findings
-from telemfate.study.census import Census
 from telemfate.study.periods import to_days
+from telemfate.study.store.census import Census
 from telemfate.study.water import Water
 
 JUMP_M, JUMP_RANGES = 1000, 3

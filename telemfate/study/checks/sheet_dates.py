@@ -12,8 +12,7 @@ import pandas as pd
 
 from telemfate.errors import Case, Findings
 from telemfate.study.checks.slips import ASTRAY_DAYS, WRONG_YEAR_DAYS, dated_case, readings
-from telemfate.study.manual import local_dates
-from telemfate.study.periods import local_date, midnights, to_days
+from telemfate.study.periods import local_date, local_dates, midnights, to_days
 from telemfate.study.settings import Settings
 
 FEW = 2

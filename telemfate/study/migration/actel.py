@@ -13,8 +13,8 @@ import pandas as pd
 
 from telemfate.errors import Findings, InputError, listing, suggest
 from telemfate.readers.source import ReadOptions, read_bytes, refuse, to_utf8
+from telemfate.study.files.shelf import Shelf
 from telemfate.study.migration.route import Route
-from telemfate.study.shelf import Shelf
 
 CONNECTOR = re.compile(r"(--|->|<-)")
 DECORATION = re.compile(r'\[[^\]]*\]|^.*\{|[}";]')

@@ -12,12 +12,12 @@ import pandas as pd
 
 from telemfate.errors import Findings, InputError, Problem, listing, suggest
 from telemfate.readers.sheet import plain
+from telemfate.study.files.shelf import Shelf
 from telemfate.study.migration.actel import Workspace
 from telemfate.study.migration.route import Route, names_within
-from telemfate.study.migration_settings import Migration
-from telemfate.study.shelf import Shelf
-from telemfate.study.stations import GATE, INSIDE
-from telemfate.study.tags import covariate_names
+from telemfate.study.settings.migration import Migration
+from telemfate.study.sheets.stations import GATE, INSIDE
+from telemfate.study.sheets.tags import covariate_names
 
 EVERYONE, NO_GROUP = "all", "(blank)"
 NAMING_COLUMNS = ("line", "array", "gate", "station")

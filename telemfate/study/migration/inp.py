@@ -17,7 +17,7 @@ import pandas as pd
 
 from telemfate.errors import Findings, listing
 from telemfate.readers.source import ReadOptions, read_bytes, refuse, to_utf8
-from telemfate.study.migration_settings import Migration
+from telemfate.study.settings.migration import Migration
 
 COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 HEADING = re.compile(r"/\* telemfate (lines|groups|covariates):(.*?)\*/")

@@ -1,1 +1,0 @@
-"""The work behind the public functions, where it joins files, fates and models."""

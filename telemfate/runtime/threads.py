@@ -1,0 +1,60 @@
+"""The one way work is spread over cores.
+
+Kernels release the GIL and run on a plain thread pool. Unlike numba's own threading layers, that is safe after a fork
+and inside a cluster worker, and idle threads burn no CPU.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from itertools import islice
+from typing import TypeVar
+
+In = TypeVar("In")
+Out = TypeVar("Out")
+PREFIX = "telemfate"
+SMALL_ARRAY = 40_000
+_TURN = threading.RLock()
+
+
+def thread_count() -> int:
+    """``NUMBA_NUM_THREADS`` if set, else the cores this process may use."""
+    asked = os.environ.get("NUMBA_NUM_THREADS", "")
+    if asked.isdigit() and int(asked) > 0:
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def one_at_a_time(array_size: int) -> AbstractContextManager[object]:
+    """Around many numpy calls on arrays of about this size.
+
+    Each call hands Python to the other threads. If the calls are short, waiting for it again takes longer than they do.
+    """
+    return _TURN if array_size < SMALL_ARRAY else nullcontext()
+
+
+def side_by_side(first: Callable[[], In], second: Callable[[], Out], *, worth_it: bool) -> tuple[In, Out]:
+    """Both results. Only work on large arrays is ``worth_it``: on small ones the threads would fight for Python."""
+    if not worth_it or thread_count() < 2:
+        return first(), second()
+    with ThreadPoolExecutor(1, PREFIX) as pool:
+        running = pool.submit(first)
+        result = second()
+        return running.result(), result
+
+
+def in_threads(work: Callable[[In], Out], items: Iterable[In]) -> Iterator[Out]:
+    """``map`` on all cores, in order, holding few finished results at a time."""
+    if threading.current_thread().name.startswith(PREFIX):  # the cores are already busy
+        yield from map(work, items)
+        return
+    items = iter(items)
+    with ThreadPoolExecutor(thread_count(), PREFIX) as pool:
+        running = [pool.submit(work, item) for item in islice(items, thread_count() + 1)]
+        while running:
+            yield running.pop(0).result()
+            running += [pool.submit(work, item) for item in islice(items, 1)]

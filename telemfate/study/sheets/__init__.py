@@ -1,0 +1,1 @@
+"""A module for each thing that a study's sheets say, from whichever layout they come in."""
