@@ -83,7 +83,7 @@ def power(
     efficiency: Annotated[str | None, typer.Option(metavar="P,...", help="Of every line, or of each.")] = None,
     doubled: Annotated[bool, typer.Option("--doubled", help="The last line has two rows.")] = False,
     replicates: Annotated[
-        int | None, typer.Option(help="Seasons to simulate.  [default: 12 to 60 of each choice; 200 of typed rates]")
+        int | None, typer.Option(help="Seasons to simulate.  [default: 10 to 60 of each choice; 200 of typed rates]")
     ] = None,
     out: OutTable = None,
     set_: Set = None,

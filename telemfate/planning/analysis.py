@@ -32,6 +32,8 @@ from telemfate.planning.design import Design
 from telemfate.planning.season import EFFORT
 from telemfate.study.periods import with_calendar
 
+EFFORT_OF_A_SEASON = fitting.Effort(climbing=21, settling=3, draws=8)
+"""Half a run's. The seasons average out the noise that this adds."""
 KIND_OF = {
     Event.LOST: kinds.LOST,
     Event.COLD: kinds.COLD,
@@ -127,7 +129,9 @@ class _Meanings:
 def analyse(design: Design, steps: Steps, seed: int) -> Analysed:
     records = [_with_signs(record, steps, design.season.origin) for record in design.records]
     meanings, model = _Meanings(steps, records, design.season.origin), design.model
-    found = fitting.fit(Model(steps, design.season.gut_days), meanings.stretches, seed)
+    found = fitting.fit(
+        Model(steps, design.season.gut_days), meanings.stretches, seed, EFFORT_OF_A_SEASON.for_size(len(steps))
+    )
     never_short = np.zeros(len(meanings.stretches), bool)
     claims = claims_among(list_moments(meanings, found.endings), found, never_short, len(records))
     fish, post_release = records[: design.fish_count], None

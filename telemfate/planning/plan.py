@@ -21,7 +21,7 @@ from telemfate.study.design import warn_of_limits
 from telemfate.study.load import Study
 from telemfate.study.settings import validated
 
-SEASONS_IN_ALL, FEWEST_SEASONS, MOST_SEASONS = 120, 12, 60
+SEASONS_IN_ALL, FEWEST_SEASONS, MOST_SEASONS = 80, 10, 60
 """By default the changes share so many seasons, within these limits for each."""
 WEIGHTY = 0.5
 """The stake from which a warning about the study is one about its plan too."""

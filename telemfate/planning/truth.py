@@ -101,17 +101,17 @@ class _Causes:
 
     def alter(self, hazard: np.ndarray) -> None:
         """Changes the hazards, events by steps, to those of the plan."""
-        design, fish = self.design, self.steps.fish
+        design, fish, fished = self.design, self.steps.fish, np.ones(len(self.steps))
         if design.model.unseen_loss != "fishing":
             unreported = hazard[Event.CAUGHT] * (1 / design.season.reporting_rate - 1)
-            self.fished = np.minimum(unreported / np.maximum(hazard[Event.LOST], 1e-12), 1)
+            fished = np.minimum(unreported / np.maximum(hazard[Event.LOST], 1e-12), 1)
         if design.difference.post_release:
             self._doom(hazard)
         is_second, times = design.of_fish(GROUP, "b")[fish], dict.fromkeys("FME", np.ones(len(fish)))
         for name in set(design.difference.asked) & set(times):
             ratio = getattr(design.difference, name)
             times[name] = np.where(is_second, ratio, 1) * 2 / (1 + ratio)
-        taken, otherwise = self.fished * times["F"], (1 - self.fished) * times["M"]
+        taken, otherwise = fished * times["F"], (1 - fished) * times["M"]
         told = design.of_fish(REWARD, "high")[fish] * (self.steps["handling"] == hazards.ORDINARY)
         hazard[Event.CAUGHT] = hazard[Event.CAUGHT] * times["F"] + told * taken * hazard[Event.LOST]
         hazard[FALLS_SILENT] *= taken * (1 - told) + otherwise

@@ -31,6 +31,7 @@ def gains(plan: pd.DataFrame) -> Figure | None:
         data.append(points(own.gain, place[own.index], **look))
         domain = np.array([number, number + 1]) / len(panels) - [0, GAP]
         zero = {"zeroline": True, "zerolinecolor": style.GREY, "rangemode": "tozero", "tickformat": ".0%"}
+        zero |= {"matches": "x"} if number else {}
         layout[f"xaxis{suffix}"] = axis(f"{label(name)}: narrower by", domain=domain.tolist(), **zero)
     short = [label(name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…") for name in names]
     layout["yaxis"] = axis(range=[len(names) - 0.5, -0.5], tickvals=list(range(len(names))), ticktext=short)

@@ -27,11 +27,12 @@ def comparison(results: Results) -> str:
 
 def side_by_side(results: Results) -> pd.DataFrame:
     """The rates over the whole study."""
+    shown = ("E", "Z") if results.unsplit else ("F", "M", "E", "Z")
     columns = {
         HEADINGS[method]: {
             row.parameter: with_interval(row)
             for row in fit.totals.itertuples()
-            if row.period == "study" and row.parameter in ("F", "M", "E", "Z")
+            if row.period == "study" and row.parameter in shown
         }
         for method, fit in results.methods.items()
     }

@@ -132,7 +132,7 @@ def test_the_other_commands(example, command, tmp_path):
     command("export", example, "--out", tmp_path / "study.gpkg")
     assert len(geopandas.read_file(tmp_path / "study.gpkg", layer="fates")) == 20
     command("run", example, "--no-report")
-    assert "per year" in command("fit", example / "results/histories.csv", "--out", tmp_path / "fit").stdout
+    assert "over 63 days" in command("fit", example / "results/histories.csv", "--out", tmp_path / "fit").stdout
     (tmp_path / "ages.csv").write_text(
         "age,selectivity,M,catch_weight,spawning_weight,mature\n1,0.5,0.4,1,1,0\n2,1,0.3,2,2,1\n"
     )

@@ -35,7 +35,7 @@ def sampled(instrument, values, state, rounds):
 
 
 def located(step_m):
-    return daily(1, len(step_m), step_m=step_m, fixed=True, expected_error_m=40.0, fix_method=0)
+    return daily(1, len(step_m), step_m=step_m, fixed=True, expected_error_m=40.0, fix_method=0, heard=0, signal=0)
 
 
 def test_a_step_between_fixes_is_a_mixture_of_two_burr_distributions():

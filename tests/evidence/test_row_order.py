@@ -41,7 +41,7 @@ def folder(tmp_path_factory):
 
 def outcome(folder):
     with pytest.MonkeyPatch.context() as patch:  # short chains show a difference as well as long ones
-        patch.setattr(Effort, "for_size", lambda steps: Effort(climbing=6, settling=1, draws=4, thin=1))
+        patch.setattr(Effort, "for_size", lambda *_: Effort(climbing=6, settling=1, draws=4, thin=1))
         results = telemfate.run(folder, write=False, settings=QUICK)
     fates = results.fates.set_index("fish_id").sort_index()
     return {

@@ -8,6 +8,7 @@ from pytest import approx
 
 import telemfate
 from telemfate.errors import MostlyPriorWarning, OverrideWarning
+from telemfate.evidence.records.days import RECENT_DAYS
 
 
 @pytest.fixture
@@ -200,7 +201,7 @@ def test_back_dating_when_the_change_was_not_seen(tmp_path):
     creek.fish("dead", dies(40))
     fates = creek.judge()
     assert (fates.fate["bass"], fates.day["bass"]) == ("predation", approx(40, abs=1))  # when the hunt began
-    assert fates.day["dead"] == approx(39, abs=1.5)
+    assert 38 <= fates.day["dead"] <= 40 + RECENT_DAYS / 2  # its counts are compared with those of the week before
     assert creek.judge(**{"rules.preset": "friedl2013"}).day["dead"] == approx(fates.day["dead"] - 11)
 
 

@@ -39,7 +39,9 @@ class Reviewed:
 def reviewed(tmp_path_factory):
     creek = Creek(tmp_path_factory.mktemp("creek"), others=4)
     for number, name in enumerate(SITTERS):
-        creek.fish(name, then(roam(0, 72 + number % 3, number), (1.1 + number % 4, 0.1), ("rest", DAYS)))
+        creek.fish(
+            name, then(roam(0, 72 + number % 3 if number < 6 else 80, number), (1.1 + number % 4, 0.1), ("rest", DAYS))
+        )
     creek.fish("lost", roam(0, 30), predation_transmitter="A69-1601-999")
     for name, start, end in (("first", 0, 20), ("second", 40, DAYS)):
         creek.fish(name, roam(start, end), transmitter="A69-1601-500", code=lambda *_: "A69-1601-500")

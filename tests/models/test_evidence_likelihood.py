@@ -63,7 +63,7 @@ def test_totals_do_not_depend_on_the_periods(creek, weekly):
 
 def test_totals_do_not_depend_on_the_last_day(creek, monkeypatch):
     """With long chains, since another last day gives the sampler of the fates other luck."""
-    monkeypatch.setattr(Effort, "for_size", lambda steps: Effort(draws=60, thin=4))
+    monkeypatch.setattr(Effort, "for_size", lambda *_: Effort(draws=60, thin=4))
     assert yearly(histories(creek, end=when(DAYS - 3).date())) == approx(yearly(histories(creek)), rel=0.08)
 
 

@@ -107,7 +107,10 @@ def test_likelihood_is_the_sum_over_journeys_and_has_its_gradient(number, method
     posterior = Posterior(model.chances, [model.likelihood])
     theta = posterior.start + rng.normal(0, 0.1, len(posterior.start))
     prior = Posterior(model.chances, [])(theta)[0]
-    assert posterior(theta)[0] - prior == pytest.approx(enumerated(model, posterior.values(theta)[0]))
+    values = posterior.values(theta)[0]
+    if method == "bayes":  # the prior's one survivor in each reach is counted with the fish
+        prior += np.log(values[model._counts[0][0]]).sum()
+    assert posterior(theta)[0] - prior == pytest.approx(enumerated(model, values))
     slopes = [(posterior(theta + step)[0] - posterior(theta - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(theta))]
     assert posterior(theta)[1] == pytest.approx(slopes, rel=1e-4, abs=1e-5)
 

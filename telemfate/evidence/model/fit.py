@@ -42,12 +42,11 @@ class Effort(NamedTuple):
     draws: int = 20
     thin: int = 2
 
-    @classmethod
-    def for_size(cls, steps: int) -> Effort:
-        usual, share = cls(), min(FULL_EFFORT_STEPS / steps, 1)
-        sampling = max(round(share * usual.draws * usual.thin), FEWEST_DRAWS)
-        thin = usual.thin if sampling > usual.draws else 1
-        return cls(usual.climbing, max(round(share * usual.settling), FEWEST_SETTLING), sampling // thin, thin)
+    def for_size(self, steps: int) -> Effort:
+        share = min(FULL_EFFORT_STEPS / steps, 1)
+        sampling = max(round(share * self.draws * self.thin), FEWEST_DRAWS)
+        thin = self.thin if sampling > self.draws else 1
+        return Effort(self.climbing, max(round(share * self.settling), FEWEST_SETTLING), sampling // thin, thin)
 
 
 class Start(NamedTuple):
@@ -159,7 +158,7 @@ def fit(
 
     Starts that reach about the same likelihood are mixed.
     """
-    effort = effort or Effort.for_size(len(model.steps))
+    effort = effort or Effort().for_size(len(model.steps))
     climbed_on = _sample_of_fish(model)
     chains = [Chain(climbed_on, number, seed, effort) for number in range(len(LEANS))]
     starts = list(in_threads(Chain.climb, chains))

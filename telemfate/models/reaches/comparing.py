@@ -78,7 +78,7 @@ def _varied(migration: Migration, own: Mapping[str, Any]) -> Migration:
 
 def _average(fits: dict[str, ReachFit], weights: pd.Series) -> pd.DataFrame:
     """Travel times and counts are the same in every model."""
-    best = fits[weights.idxmax()].reaches.set_index(KEYS)[[*NUMBERS, "detected", "note"]]
+    best = fits[weights.idxmax()].reaches.set_index(KEYS)[[*NUMBERS, "fish", "detected", "note"]]
     tables, notes = {}, best.note.copy()
     for name, fit in fits.items():
         rows = fit.reaches.set_index(KEYS).reindex(best.index)
