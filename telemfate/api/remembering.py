@@ -54,7 +54,8 @@ class Memory:
         wanted, self._digests, self._key = _look_at(folder, settings)
         earlier = _recall(self._key, folder, wanted, self._digests, settings) if self._key and wanted else None
         self.loaded: tuple[Study, Overrides] | None = None
-        self.movement, self.weighed = (earlier.movement, earlier.weighed) if earlier else (None, None)
+        self.movement: Movement | None = earlier.movement if earlier else None
+        self.weighed: Weighed | None = earlier.weighed if earlier else None
         if earlier:
             overrides = read_overrides(folder, earlier.study.settings, earlier.study.tags)
             overrides.findings.raise_problems()

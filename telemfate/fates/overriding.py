@@ -37,10 +37,11 @@ def overridden(verdict: Verdict, call: Call, unaided: Verdict, sentences: Senten
 
 def _likeliest_time(call: Call, verdict: Verdict, posterior: Posterior, record: Record) -> float:
     fate, ours = call.fate, verdict.claims[0]
-    agreeing = [claim.time for claim in verdict.claims if claim.fate == fate or {claim.fate, fate} <= set(DEATHS)]
+    agreeing = [claim for claim in verdict.claims if claim.fate == fate or {claim.fate, fate} <= set(DEATHS)]
     usual = {"alive": record.end, "tag_expired": min(record.last_sign, record.end), "never_heard": record.release}
     stopped = last_moved(posterior, record.fish) if fate in DEATHS else record.last_sign
-    time = agreeing[0] if agreeing else usual.get(fate, ours.time if ours.fate not in CENSORED else stopped)
+    time = usual.get(fate, ours.time if ours.fate not in CENSORED else stopped)
+    time = max(agreeing, key=lambda claim: claim.probability).time if agreeing else time
     return float(np.clip(time, call.alive_until, call.dead_by)) if fate in FATAL else time
 
 

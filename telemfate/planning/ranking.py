@@ -26,5 +26,7 @@ def ranked(table: pd.DataFrame, worth: pd.Series, unranked: int = 1) -> pd.DataF
     )
 
 
-def name_of(change: str, value: str) -> str:
-    return change if not value or value == "true" else f"{change} {value}"
+def name_of(change: str, value: object) -> str:
+    """The value is text, unless the table has been through a file."""
+    words = "" if pd.isna(value) or value is True else f"{value:g}" if isinstance(value, float) else str(value)
+    return change if words in ("", "true") else f"{change} {words}"

@@ -72,7 +72,8 @@ def _share_right(truth: Truth, found: Analysed) -> float:
 
 def compare_designs(designs: list[tuple[str, str, Design]], replicates: int, scheduler: str | None) -> pd.DataFrame:
     """Each has a name and a value. Gains are against the first."""
-    tasks, found = [(design, number) for *_, design in designs for number in range(replicates)], []
+    tasks = [(design, number) for *_, design in designs for number in range(replicates)]
+    found: list[pd.DataFrame] = []
     with Cluster(scheduler) as cluster, stage("Simulating seasons", len(tasks)) as advance:
         for rows in cluster.map(one_season, tasks):
             found.append(rows.rename_axis("parameter").reset_index().assign(design=len(found) // replicates))

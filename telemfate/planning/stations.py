@@ -81,7 +81,7 @@ def _trials(study: Study) -> list[Trial]:
 
 def compare_arrays(study: Study, scheduler: str | None) -> pd.DataFrame:
     """Overrides are ignored: they were made with every station in view."""
-    study, rows = without_overrides(study), []
+    study = without_overrides(study)
     trials, model = _trials(study), study.settings.model
     reseeded = study.settings.model_copy(update={"model": model.model_copy(update={"seed": model.seed + 1})})
 
@@ -93,6 +93,7 @@ def compare_arrays(study: Study, scheduler: str | None) -> pd.DataFrame:
             yield fewer.changed(store=fewer.store.without_rows()), summarise_movement(fewer)
 
     first: Any = None
+    rows: list[pd.DataFrame] = []
     with Cluster(scheduler) as cluster, stage("Leaving stations out", len(trials)) as advance:
         for fates, rates in cluster.map(_judged, tasks()):
             first = first or (fates, rates)

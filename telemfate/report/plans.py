@@ -18,9 +18,7 @@ def gains(plan: pd.DataFrame) -> Figure | None:
     if not len(rows):
         return None
     place = rows.groupby(CHANGE, sort=False, dropna=False).ngroup()
-    names = [
-        name_of(change, value) for change, value in rows[CHANGE].fillna("").astype(str).drop_duplicates().to_numpy()
-    ]
+    names = [name_of(change, value) for change, value in rows[CHANGE].drop_duplicates().to_numpy()]
     panels, data, layout = list(rows.groupby("parameter", sort=False)), [], {}
     for number, (name, own) in enumerate(panels):
         suffix, colour = str(number + 1) * bool(number), style.RATE_COLOURS.get(str(name), style.BLACK)

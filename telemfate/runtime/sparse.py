@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 
-def sums_of_products(into: Sequence[int], *places: Sequence[int], adds: bool = False) -> Callable[..., None]:
+def sums_of_products(into: np.ndarray, *places: np.ndarray, adds: bool = False) -> Callable[..., None]:
     """A function for kernels. With two ``places``, ``function(out, (a, b))`` does this to arrays of floats:
 
         for i, j, k in zip(into, *places):

@@ -39,9 +39,7 @@ class Reviewed:
 def reviewed(tmp_path_factory):
     creek = Creek(tmp_path_factory.mktemp("creek"), others=4)
     for number, name in enumerate(SITTERS):
-        creek.fish(
-            name, then(roam(0, 72 + number % 3 if number < 6 else 80, number), (1.1 + number % 4, 0.1), ("rest", DAYS))
-        )
+        creek.fish(name, then(roam(0, 72 + number % 3, number), (1.1 + number % 4, 0.1), ("rest", DAYS)))
     creek.fish("lost", roam(0, 30), predation_transmitter="A69-1601-999")
     for name, start, end in (("first", 0, 20), ("second", 40, DAYS)):
         creek.fish(name, roam(start, end), transmitter="A69-1601-500", code=lambda *_: "A69-1601-500")
@@ -53,7 +51,11 @@ def chance_dead(fates):
     return np.where(fates.fate == "natural_death", fates.probability, fates.runner_up_probability)
 
 
-def test_calls_teach_the_model_what_the_other_still_tags_are(reviewed):
+def test_calls_teach_the_model_what_the_other_still_tags_are(tmp_path):
+    creek = Creek(tmp_path, others=4)
+    for number, name in enumerate(SITTERS):  # for too few days to tell
+        creek.fish(name, then(roam(0, 79, number), (1.1 + number % 4, 0.1), ("rest", DAYS)))
+    reviewed = Reviewed(creek.write())
     called, others = SITTERS[:6], SITTERS[6:]
     before = chance_dead(reviewed.unaided.loc[others])
     if_alive = chance_dead(reviewed({"fish_id": called, "fate": "alive"}).loc[others])
