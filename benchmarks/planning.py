@@ -65,7 +65,7 @@ def gains(designs, studies, jobs):
         rows = [row for some in pool.map(log_ratios, tasks) for row in some]
     logs = pd.DataFrame(rows, columns=["design", "change", "rate", "planned", "simulated"])
     by_change = logs.groupby(["design", "change", "rate"])
-    table = (-np.expm1(by_change.mean())).join(by_change.sem() * np.exp(by_change.mean()), rsuffix="_se")
+    table = (-np.expm1(by_change.mean())).join((by_change.sem() * np.exp(by_change.mean())).add_suffix("_se"))
     print(table.round(3).to_string())
 
 

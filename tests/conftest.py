@@ -16,6 +16,8 @@ pytest_plugins = ["browsers"]
 
 # As the command line does. Idle BLAS threads spin, and importing makes many objects and no garbage.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if "PYTEST_XDIST_WORKER" in os.environ:  # the other cores have workers of their own
+    os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 gc.set_threshold(100_000)
 
 settings.register_profile(
@@ -27,6 +29,15 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     os.environ["TELEMFATE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def short_chains(monkeypatch, tmp_path_factory):
+    """For tests of what is done with the fates, and not of whether they are right. They have a cache of their own."""
+    from telemfate.evidence.model.fit import Effort
+
+    monkeypatch.setattr(Effort, "for_size", lambda *_: Effort(climbing=9, settling=1, draws=5, thin=1))
+    monkeypatch.setenv("TELEMFATE_CACHE", str(tmp_path_factory.getbasetemp() / "short chains"))
 
 
 @pytest.fixture(scope="session")

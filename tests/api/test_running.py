@@ -28,6 +28,7 @@ def snapshot(folder, *left_out):
     }
 
 
+@pytest.mark.usefixtures("short_chains")
 def test_run_writes_the_promised_files_and_touches_no_input(example, command):
     inputs = snapshot(example)
     done = command(
@@ -95,6 +96,7 @@ def test_demo_is_near_its_truth(tmp_path, monkeypatch, command):
     rates = table.dropna()
     assert rates.quantity.tolist() == list("FME") and rates.truth.between(rates.lower, rates.upper).all()
     monkeypatch.setattr("telemfate.api.demonstration.DELAY_S", 9000)
+    monkeypatch.setattr("telemfate.api.demonstration.FISH", 12)
     assert "truth" in command("demo", "--out", tmp_path).stdout  # and it can be run twice
     (tmp_path / "mine/study").mkdir(parents=True)
     (tmp_path / "mine/study/tags.csv").write_text("precious")
@@ -118,6 +120,7 @@ def test_init_then_check(tmp_path, command):
     assert done.exit_code == 0 and "there is no E" in done.stdout
 
 
+@pytest.mark.usefixtures("short_chains")
 def test_the_other_commands(example, command, tmp_path):
     done = command("read", *sorted(example.glob("detections/VR2W*"))[:2])
     assert done.stdout.startswith("time,receiver,transmitter") and done.stdout.splitlines()[1].split(",")[0].endswith(
@@ -147,6 +150,7 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
+@pytest.mark.usefixtures("short_chains")
 def test_text_like_a_formula_stays_text(example):
     tags = example / "tags.csv"
     tags.write_text(tags.read_text().replace("F001", "=cmd()"))
@@ -156,11 +160,13 @@ def test_text_like_a_formula_stays_text(example):
     assert pd.read_csv(example / "results/fates.csv").loc[0, ["fish_id", "rule"]].tolist() == ["'=cmd()", "override"]
 
 
+@pytest.mark.usefixtures("short_chains")
 def test_a_study_in_which_no_fish_is_at_risk_still_gets_its_fates(example):
     results = telemfate.run(example, settings={"rules.probation_days": 100})
     assert not results.fates.included.any() and results.fit is None and (example / "results/report.html").exists()
 
 
+@pytest.mark.usefixtures("short_chains")
 def test_only_our_own_files_are_replaced(example, tmp_path):
     telemfate.run(example, settings=QUICK)
     (example / "results/notes.txt").write_text("mine")
@@ -178,6 +184,7 @@ def test_only_our_own_files_are_replaced(example, tmp_path):
         (KeyboardInterrupt(), KeyboardInterrupt),
     ],
 )
+@pytest.mark.usefixtures("short_chains")
 def test_a_failed_run_leaves_the_earlier_results_whole(example, monkeypatch, fault, raised):
     telemfate.run(example, settings=QUICK)
     before = snapshot(example)
@@ -244,6 +251,7 @@ def results_of(study, out, **options):
     return snapshot(out, "run.json"), json.loads((out / "run.json").read_text())["ledger"]
 
 
+@pytest.mark.usefixtures("short_chains")
 def test_results_are_the_same_in_parts_on_any_threads_and_in_any_file_order(example, tmp_path, monkeypatch):
     whole = results_of(example, tmp_path / "whole")
     assert telemfate.load_study(example, settings={"compute.memory_mb": 0.5}).store.part_count() > 3
@@ -254,6 +262,7 @@ def test_results_are_the_same_in_parts_on_any_threads_and_in_any_file_order(exam
     assert results_of(example, tmp_path / "shuffled") == whole
 
 
+@pytest.mark.usefixtures("short_chains")
 def test_two_runs_at_once(example, tmp_path, monkeypatch):
     monkeypatch.setenv("TELEMFATE_CACHE", str(tmp_path / "cache"))
     with ThreadPoolExecutor(2) as pool:
@@ -288,6 +297,10 @@ def test_results_are_the_same_on_a_cluster_that_loses_a_worker(example, tmp_path
         assert results_of(example, tmp_path / "cluster", scheduler=address) == results_of(example, tmp_path / "here")
         assert (tmp_path / "died").exists()
         assert telemfate.power(**plan, scheduler=address).equals(telemfate.power(**plan))
+        season = {"vary": {}, "replicates": 2, "settings": QUICK}
+        assert telemfate.plan_season(example, scheduler=address, **season).equals(
+            telemfate.plan_season(example, **season)
+        )
         options = {"vary": {"probation_days": [3]}, "settings": QUICK}
         assert telemfate.sensitivity(example, scheduler=address, **options).equals(
             telemfate.sensitivity(example, **options)

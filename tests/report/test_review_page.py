@@ -11,17 +11,21 @@ import pytest
 from creek import DAYS, Creek, roam, then, when
 
 import telemfate
-from telemfate.report import packing
+from telemfate.report import packing, rendering
 from telemfate.report import page as whole_page
 from telemfate.report.portraits import Portraits
 
 QUICK = {"model.draws": 20, "model.chains": 1, "model.period": "4 weeks"}
 FILED = "fish_id,fate,fate_time,note,boat\nsat,alive,,a diver saw it,Skiff\n"
+DRAWS_NOTHING = b"Plotly = {Icons: {}, react: async (plot) => (plot.on = plot.removeAllListeners = () => {})}"
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    """The pages of one study, without overrides.csv and with `FILED`. And the results of the first."""
+    """The pages of one study, without overrides.csv and with `FILED`. And the results of the first.
+
+    Only one has plotly, which takes seconds to load and to draw.
+    """
     creek = Creek(tmp_path_factory.mktemp("creek"), others=3)
     creek.fish("sat", then(roam(0, 50), (2.1, 0.1), ("rest", DAYS)))
     creek.fish("quiet", roam(0, DAYS - 5))
@@ -29,10 +33,11 @@ def runs(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(whole_page, "FIGURES", {})  # they take most of the time that a page needs to load
         results = telemfate.run(folder, settings=QUICK)
-        pages["plain"] = (folder / "results/report.html").read_bytes()
+        pages["drawn"] = (folder / "results/report.html").read_bytes()
+        pages["plain"] = pages["drawn"].replace(plotly := rendering._plotly_js().encode(), DRAWS_NOTHING)
         (folder / "overrides.csv").write_text(FILED)
         telemfate.run(folder, settings=QUICK)
-        pages["filed"] = (folder / "results/report.html").read_bytes()
+        pages["filed"] = (folder / "results/report.html").read_bytes().replace(plotly, DRAWS_NOTHING)
     return pages, results
 
 
@@ -202,7 +207,7 @@ def test_a_second_reader_can_read_blind(review):
 
 
 def test_the_map_follows_the_zoom(review):
-    page = review.run().page
+    page = review.run("drawn").page
     review.choose("sat")
     page.wait_for_selector("#fish[data-drawn=sat]")
     path = "document.getElementById('track').data.find(trace => trace.marker?.colorbar)"
