@@ -12,9 +12,9 @@ from telemfate.evidence.records.record import Record
 from telemfate.fates import kinds
 from telemfate.fates.arbitration import Verdict, divided
 from telemfate.fates.calls import DEATHS
-from telemfate.fates.claims import OVERRIDE, Claim, by_draw
+from telemfate.fates.scenarios import OVERRIDE, Scenario, by_draw
 from telemfate.models.post_release.fitting import EVERYONE, PostRelease, fit_post_release
-from telemfate.models.telemetry.accounts import choose_accounts
+from telemfate.models.telemetry.scenarios import choose_scenarios
 from telemfate.study.settings import Model
 
 RECAPTURE_RULE = "release_mortality"
@@ -30,26 +30,28 @@ def after_release(
     covariates: pd.DataFrame, model: Model, records: list[Record], verdicts: list[Verdict]
 ) -> tuple[list[Verdict], PostRelease | None]:
     """A fish that vanished may have died of it too. One that was never heard has no part in it."""
-    followed = [one for one in records if verdicts[one.fish].claims[0].fate != "never_heard" and one.end > one.release]
+    followed = [
+        one for one in records if verdicts[one.fish].scenarios[0].fate != "never_heard" and one.end > one.release
+    ]
     followed.sort(key=lambda record: record.fish_id)
     if not followed:
         return verdicts, None
-    claims = [(row, one, claim) for row, one in enumerate(followed) for claim in verdicts[one.fish].claims]
-    accounts = pd.DataFrame(
-        {"fish": row, "claim": number} | handling
-        for number, (row, record, claim) in enumerate(claims)
-        for handling in _handlings(record, claim)
+    scenarios = [(row, one, scenario) for row, one in enumerate(followed) for scenario in verdicts[one.fish].scenarios]
+    handlings = pd.DataFrame(
+        {"fish": row, "scenario": number} | handling
+        for number, (row, record, scenario) in enumerate(scenarios)
+        for handling in _handlings(record, scenario)
     )
-    chances = by_draw([claim for _, _, claim in claims])
-    chosen = choose_accounts(np.array([row for row, _, _ in claims]), chances, model.seed)[:, accounts.claim]
+    chances = by_draw([scenario for _, _, scenario in scenarios])
+    chosen = choose_scenarios(np.array([row for row, _, _ in scenarios]), chances, model.seed)[:, handlings.scenario]
     fish = covariates.iloc[[record.fish for record in followed]]
-    fitted, of_release = fit_post_release(accounts, chosen, fish.reset_index(drop=True), model)
+    fitted, of_release = fit_post_release(handlings, chosen, fish.reset_index(drop=True), model)
 
-    parts: dict[int, list[tuple[Claim, np.ndarray]]] = {record.fish: [] for record in followed}
-    for last in accounts.drop_duplicates("claim", keep="last").itertuples():
-        _, record, claim = claims[last.claim]
+    parts: dict[int, list[tuple[Scenario, np.ndarray]]] = {record.fish: [] for record in followed}
+    for last in handlings.drop_duplicates("scenario", keep="last").itertuples():
+        _, record, scenario = scenarios[last.scenario]
         share = of_release[:, last.Index] * last.may_be_background  # her own call needs no dividing
-        parts[record.fish].append((_as_after_release(claim, record, last.handling), share))
+        parts[record.fish].append((_as_after_release(scenario, record, last.handling), share))
     found = [divided(verdict, parts[fish]) if fish in parts else verdict for fish, verdict in enumerate(verdicts)]
     return found, replace(fitted, warnings=fitted.warnings + _unseen(found, fitted))
 
@@ -58,38 +60,38 @@ def _handled(record: Record) -> list[float]:
     return [record.release, *(one.time for one in record.reports if one.outcome == "released")]
 
 
-def _handlings(record: Record, claim: Claim) -> list[dict[str, float]]:
+def _handlings(record: Record, scenario: Scenario) -> list[dict[str, float]]:
     """A fish lived through each but its last. A still tag first shows a day late, so it died up to a day before."""
-    end = min(claim.time, record.end)
+    end = min(scenario.time, record.end)
     starts = [record.release, *(time for time in _handled(record)[1:] if record.release < time <= end)]
     rows = [
         {"handling": number, "earliest": after - start, "latest": after - start}
         | dict.fromkeys(["may_be_release", "may_be_background", "is_seen"], False)
         for number, (start, after) in enumerate(zip(starts, [*starts[1:], end]))
     ]
-    if claim.fate in (*DEATHS, "vanished") and claim.time <= record.end:
-        earlier, later = (SIXTHS_TO_ENDS * days for days in claim.spread_days)
-        is_hers = claim.rule == OVERRIDE and claim.fate in ("natural_death", "surgery_death")
-        is_seen = claim.fate != "vanished"
-        time = claim.time - starts[-1] + (LIVE_PART if is_seen else 0.5)  # a silence is dated to the last sign
+    if scenario.fate in (*DEATHS, "vanished") and scenario.time <= record.end:
+        earlier, later = (SIXTHS_TO_ENDS * days for days in scenario.spread_days)
+        is_hers = scenario.rule == OVERRIDE and scenario.fate in ("natural_death", "surgery_death")
+        is_seen = scenario.fate != "vanished"
+        time = scenario.time - starts[-1] + (LIVE_PART if is_seen else 0.5)  # a silence is dated to the last sign
         earliest = max(time + earlier - (1 if is_seen else 0.5), 0)
         rows[-1] |= {"earliest": earliest, "latest": max(time + later, earliest + 0.5), "is_seen": is_seen}
-        rows[-1]["may_be_release"] = not is_hers or claim.fate == "surgery_death"
-        rows[-1]["may_be_background"] = not is_hers or claim.fate != "surgery_death"
+        rows[-1]["may_be_release"] = not is_hers or scenario.fate == "surgery_death"
+        rows[-1]["may_be_background"] = not is_hers or scenario.fate != "surgery_death"
     return rows
 
 
-def _as_after_release(claim: Claim, record: Record, handling: int) -> Claim:
+def _as_after_release(scenario: Scenario, record: Record, handling: int) -> Scenario:
     since = _handled(record)[handling]
     note = f" It is put down to its {'re' * bool(handling)}capture and release on {record.date(since)}."
-    rule = RECAPTURE_RULE if handling and claim.kind else claim.rule
-    return replace(claim, fate="surgery_death", rule=rule, note=claim.note + note)
+    rule = RECAPTURE_RULE if handling and scenario.kind else scenario.rule
+    return replace(scenario, fate="surgery_death", rule=rule, note=scenario.note + note)
 
 
 def _unseen(verdicts: list[Verdict], fitted: PostRelease) -> list[ConfoundedWarning]:
-    claims = [claim for verdict in verdicts for claim in verdict.claims]
-    silent = sum(one.probability for one in claims if one.kind == kinds.LOST and one.fate == "surgery_death")
-    never = sum(verdict.claims[0].fate == "never_heard" for verdict in verdicts)
+    scenarios = [scenario for verdict in verdicts for scenario in verdict.scenarios]
+    silent = sum(one.probability for one in scenarios if one.kind == kinds.LOST and one.fate == "surgery_death")
+    never = sum(verdict.scenarios[0].fate == "never_heard" for verdict in verdicts)
     if max(silent, never) < max(MATERIAL * len(verdicts), 1):
         return []
     share = float(np.median(fitted.shares[EVERYONE]))

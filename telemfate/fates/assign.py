@@ -21,15 +21,15 @@ from telemfate.fates.blind_spots import why_predators_are_missed
 from telemfate.fates.calls import Call, agreed, as_observed, readings_of
 from telemfate.fates.cannot_tell import SLUGGISH, sluggish_fish
 from telemfate.fates.checks import check_posterior
-from telemfate.fates.claims import Claim, gather_claims
 from telemfate.fates.double_tags import outlasted, swapped
 from telemfate.fates.influence import influence
-from telemfate.fates.lessons import lessons_table
+from telemfate.fates.learnt import learnt_table
 from telemfate.fates.overriding import overridden
 from telemfate.fates.posterior import Posterior, find_posterior, taught
-from telemfate.fates.published import away_after_visits, published_claim
+from telemfate.fates.published import away_after_visits, published_scenario
 from telemfate.fates.review import Review, needs_review
 from telemfate.fates.rules import predation
+from telemfate.fates.scenarios import Scenario, gather_scenarios
 from telemfate.fates.sentences import Sentences
 from telemfate.fates.shedding import Shedding, without_shed_tags
 from telemfate.fates.spells import Spell, spells_of
@@ -65,10 +65,10 @@ class Judged:
 
     @property
     def own_fates(self) -> list[str]:
-        return [verdict.claims[0].fate for verdict in (self.alone or self).verdicts]
+        return [verdict.scenarios[0].fate for verdict in (self.alone or self).verdicts]
 
 
-OfEveryTag = list[tuple[Record, list[Claim]]]
+OfEveryTag = list[tuple[Record, list[Scenario]]]
 Method = Callable[[Sentences, list[Record], dict[int, Call]], tuple[Judged, OfEveryTag]]
 
 
@@ -139,13 +139,13 @@ class Fates:
         """Why many eaten tags would go unnoticed here. Empty if most would not."""
         return why_predators_are_missed(self.posterior)
 
-    def spells_under(self, record: Record, claim: Claim) -> list[Spell]:
+    def spells_under(self, record: Record, scenario: Scenario) -> list[Spell]:
         scene = self.scene
-        return spells_of(record, claim, self.trips[record.fish], self.study_start, scene.fits_post_release, scene)
+        return spells_of(record, scenario, self.trips[record.fish], self.study_start, scene.fits_post_release, scene)
 
     @cached_property
     def called_spells(self) -> list[list[Spell]]:
-        return [self.spells_under(record, verdict.claims[0]) for record, verdict in zip(self.records, self.verdicts)]
+        return [self.spells_under(record, verdict.scenarios[0]) for record, verdict in zip(self.records, self.verdicts)]
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -160,8 +160,8 @@ class Fates:
         return table.assign(fate_time=to_stamps(table.fate_time), last_heard=to_stamps(table.last_heard))
 
     def _row(self, record: Record, verdict: Verdict, spells: list[Spell]) -> dict[str, object]:
-        call = verdict.claims[0]
-        second = next((claim for claim in verdict.claims if claim.fate == verdict.runner_up), None)
+        call = verdict.scenarios[0]
+        second = next((scenario for scenario in verdict.scenarios if scenario.fate == verdict.runner_up), None)
         hers, evidence = self.review.calls.get(record.fish, Call()), self.sentences.of(record, call)
         if hers.has_bounds and not hers.fate:
             evidence = f"You have it {hers.words(record)}. {evidence}"
@@ -174,7 +174,7 @@ class Fates:
             "needs_review": needs_review(verdict, record, self.scene.rules.review_below),
             "included": bool(spells),
             "days_at_risk": round(sum((spell.end - spell.start for spell in spells), 0.0), 2),
-            "evidence": evidence + (f" Check it: {verdict.doubt}." if verdict.doubt else ""),
+            "evidence": evidence + (f" Check it: {verdict.review_reason}." if verdict.review_reason else ""),
             "runner_up": verdict.runner_up or None,
             "runner_up_probability": round(verdict.runner_up_probability, 3),
             "runner_up_evidence": second and self.sentences.of(record, second),
@@ -196,11 +196,15 @@ class Fates:
         """A row for each line of evidence that fired for each suspect tag, as in predation.csv."""
         rows = []
         for record, verdict in zip(self.records, self.verdicts):
-            eaten = [claim.happened for claim in verdict.claims if claim.kind and claim.kind.cause == "eaten"]
+            eaten = [
+                scenario.happened for scenario in verdict.scenarios if scenario.kind and scenario.kind.cause == "eaten"
+            ]
             since = min(eaten, default=record.last_heard - longest_carry_days(self.scene))
             found = predation.lines(self.posterior.observed, record, since)
             if verdict.eaten >= SUSPECT or any(line.value >= line.threshold for line in found):
-                rows += [asdict(line) | {"fish_id": record.fish_id, "fate": verdict.claims[0].fate} for line in found]
+                rows += [
+                    asdict(line) | {"fish_id": record.fish_id, "fate": verdict.scenarios[0].fate} for line in found
+                ]
         columns = ["fish_id", "name", "value", "threshold", "unit", "time", "fate", "words", "since"]
         table = pd.DataFrame(rows, columns=columns).rename(columns={"name": "line", "words": "detail"})
         table = table.assign(time=to_stamps(table.time), last_ordinary=to_stamps(table.pop("since")))
@@ -214,7 +218,7 @@ class Fates:
     @cached_property
     def learnt(self) -> pd.DataFrame:
         """A row for each quantity that was fitted to the study, as in learnt.csv."""
-        return lessons_table(self.posterior)
+        return learnt_table(self.posterior)
 
     @cached_property
     def timelines(self) -> Timelines:
@@ -270,12 +274,12 @@ def call_fates(study: Study, weighed: Weighed) -> Fates:
         alone = _with_other_causes(study, *method(unaided, records, {}))
         if not any(call.says_anything or call.dispute for call in calls.values()):
             return alone
-        judged, claims = method(aided, records, calls)
+        judged, scenarios = method(aided, records, calls)
         for fish, call in calls.items():
             judged.verdicts[fish] = overridden(
                 judged.verdicts[fish], call, alone.verdicts[fish], unaided, records[fish]
             )
-        return replace(_with_other_causes(study, judged, claims), alone=alone)
+        return replace(_with_other_causes(study, judged, scenarios), alone=alone)
 
     methods = {"model": judge(_by_model, sentences), "published": judge(_by_published_rules, unaided)}
     by_model, own = methods["model"], methods[study.settings.rules.method]
@@ -289,29 +293,37 @@ def call_fates(study: Study, weighed: Weighed) -> Fates:
 
 
 def _settled(
-    sentences: Sentences, records: list[Record], claims: list[list[Claim]], away: np.ndarray, calls: dict[int, Call]
+    sentences: Sentences,
+    records: list[Record],
+    scenarios: list[list[Scenario]],
+    away: np.ndarray,
+    calls: dict[int, Call],
 ) -> tuple[Judged, OfEveryTag]:
     scene = sentences.posterior.scene
     trips = [trips_of(scene, away, record.fish) for record in records]
     bounds = [calls.get(record.fish, Call()) for record in records]
-    verdicts = list(map(partial(settle, sentences), records, claims, trips, bounds))
-    return Judged(verdicts, trips), list(zip(scene.records, claims))
+    verdicts = list(map(partial(settle, sentences), records, scenarios, trips, bounds))
+    return Judged(verdicts, trips), list(zip(scene.records, scenarios))
 
 
 def _by_model(sentences: Sentences, records: list[Record], calls: dict[int, Call]) -> tuple[Judged, OfEveryTag]:
-    judged, claims = _settled(sentences, records, gather_claims(sentences.posterior), sentences.posterior.away, calls)
+    judged, scenarios = _settled(
+        sentences, records, gather_scenarios(sentences.posterior), sentences.posterior.away, calls
+    )
     called = {fish for fish, call in calls.items() if call.says_anything}
     for fish in set(sluggish_fish(sentences.posterior)[0]) & set(range(len(records))) - called:
-        judged.verdicts[fish] = replace(judged.verdicts[fish], doubt=judged.verdicts[fish].doubt or SLUGGISH)
-    return judged, claims
+        judged.verdicts[fish] = replace(
+            judged.verdicts[fish], review_reason=judged.verdicts[fish].review_reason or SLUGGISH
+        )
+    return judged, scenarios
 
 
 def _by_published_rules(
     sentences: Sentences, records: list[Record], calls: dict[int, Call]
 ) -> tuple[Judged, OfEveryTag]:
     observed = sentences.posterior.observed
-    claims = [[published_claim(observed, record)] for record in observed.scene.records]
-    return _settled(sentences, records, claims, away_after_visits(observed.scene), calls)
+    scenarios = [[published_scenario(observed, record)] for record in observed.scene.records]
+    return _settled(sentences, records, scenarios, away_after_visits(observed.scene), calls)
 
 
 def _with_other_causes(study: Study, judged: Judged, tags: OfEveryTag) -> Judged:
@@ -328,12 +340,12 @@ def _with_other_causes(study: Study, judged: Judged, tags: OfEveryTag) -> Judged
 
 def _warn_of_contradictions(review: Review, verdicts: list[Verdict], findings: Findings) -> None:
     for fish, call in review.calls.items():
-        record, doubt = review.records[fish], verdicts[fish].doubt
+        record, reason = review.records[fish], verdicts[fish].review_reason
         if call.dispute:
             findings.warn(f"In overrides.csv, {record.fish_id} is not settled: {call.dispute}.", OverrideWarning)
-        elif doubt == DENIED or (doubt and call.fate):
+        elif reason == DENIED or (reason and call.fate):
             findings.warn(
-                f"overrides.csv calls {record.fish_id} {call.fate or call.words(record)}, but {doubt}. Your call "
+                f"overrides.csv calls {record.fish_id} {call.fate or call.words(record)}, but {reason}. Your call "
                 "stands: look at it again.",
                 OverrideWarning,
             )

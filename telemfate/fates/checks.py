@@ -62,8 +62,9 @@ def _check_chains(posterior: Posterior, fatal: np.ndarray, findings: Findings) -
     if len(disputed) >= max(FEWEST_DISPUTED, DISPUTED_SHARE * by_chain.shape[1]):
         names, totals = posterior.scene.each("fish_id")[posterior.grid.keys.by_name[disputed]], by_chain.sum(axis=1)
         findings.warn(
-            f"The data fit rival accounts about equally well, with from {totals.min():.0f} to {totals.max():.0f} fish "
-            f"dead or lost. The probabilities and the rates mix them. Review the {len(disputed)} fish on which they "
+            f"The data fit rival explanations about equally well, with from {totals.min():.0f} to "
+            f"{totals.max():.0f} fish dead or lost. "
+            f"The probabilities and the rates mix them. Review the {len(disputed)} fish on which they "
             f"differ: {listing(names)}.",
             ConvergenceWarning,
             stake=float(np.ptp(totals) / totals.max()),

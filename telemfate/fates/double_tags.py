@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from telemfate.fates.calls import DATE_SLACK_DAYS
-from telemfate.fates.claims import gather_claims
 from telemfate.fates.posterior import Posterior
+from telemfate.fates.scenarios import gather_scenarios
 from telemfate.fates.shedding import life_ends
 from telemfate.movement.summary import Movement, Trace
 from telemfate.study.load import Study
@@ -20,7 +20,7 @@ OF_THE_TAG = ["transmitter", "predation_transmitter", "tag_life_days", "_tag_age
 def outlasted(study: Study, posterior: Posterior) -> dict[int, int]:
     """The fish whose second tag did, with that tag's row."""
     pairs, records = second_rows(study.tags), posterior.scene.records
-    ends = list(map(life_ends, records, gather_claims(posterior))) if pairs else []
+    ends = list(map(life_ends, records, gather_scenarios(posterior))) if pairs else []
     return {fish: second for fish, second in pairs.items() if ends[second] > ends[fish] + DATE_SLACK_DAYS}
 
 

@@ -177,13 +177,13 @@ def _calls(early: Fates, day: dt.date, cut: float, hindsight: Hindsight) -> list
     for row, verdict in zip(early.table.itertuples(), early.verdicts):
         if row.fate not in LOSSES:
             continue
-        refutation = hindsight.refutation(row.fish_id, verdict.claims[0], cut)
+        refutation = hindsight.refutation(row.fish_id, verdict.scenarios[0], cut)
         rows.append(
             {
                 "date": pd.Timestamp(day),
                 "fish_id": row.fish_id,
                 "fate": row.fate,
-                "fate_time": verdict.claims[0].time,
+                "fate_time": verdict.scenarios[0].time,
                 "probability": row.probability,
                 "counted": refutation is not None or hindsight.could_refute(row.fish_id, cut),
                 "refuted": refutation is not None,

@@ -18,11 +18,11 @@ from telemfate.evidence.records.signs import MOMENT
 from telemfate.fates import kinds
 from telemfate.fates.arbitration import Verdict
 from telemfate.fates.assign import Fates
-from telemfate.fates.claims import OVERRIDE, SHED, Claim
+from telemfate.fates.scenarios import OVERRIDE, SHED, Scenario
 from telemfate.fates.spells import Spell
-from telemfate.models.telemetry import accounts
 from telemfate.models.telemetry import histories as codes
 from telemfate.models.telemetry.histories import Histories
+from telemfate.models.telemetry.scenarios import judged_under
 from telemfate.study.covariates import area_temperature, by_fish_and_period, occasion_table
 from telemfate.study.load import Study
 from telemfate.study.periods import Periods, midnights
@@ -36,7 +36,7 @@ EXIT_CODES = {
     "harvested": codes.HARVESTED,
 }
 LEAST_PROBABILITY = 0.005
-"""Less probable accounts of a fish are dropped."""
+"""Less probable scenarios of a fish are dropped."""
 WORTH_SPREADING = 0.05
 FIELDS = (
     "codes",
@@ -59,12 +59,13 @@ def capture_histories(study: Study, fates: Fates) -> Histories:
     periods = study.periods
     by_name = [fish for fish in fates.posterior.grid.keys.by_name if fish < study.fish_count]  # so row order is nothing
     judged = [(fates.records[fish], fates.verdicts[fish]) for fish in by_name]
-    rows = account_rows(judged, fates.spells_under, periods, len(fates.posterior.fit.draws))
+    rows = scenario_rows(judged, fates.spells_under, periods, len(fates.posterior.fit.draws))
     effort, catches = fates.scene.effort, study.catches
     active = np.append(
         0,
         np.cumsum(
-            effort.listening.any(axis=0) | np.isin(np.arange(effort.days), effort.day_of(fates.scene.looks.time))
+            effort.listening.any(axis=0)
+            | np.isin(np.arange(effort.days), effort.day_of(fates.scene.search_occasions.time))
         ),
     )
     watched = np.append(np.diff(active[effort.day_of(periods.edges + 0.5)]) > 0, True)
@@ -72,7 +73,7 @@ def capture_histories(study: Study, fates: Fates) -> Histories:
     surveys = pd.DataFrame(
         {"time": periods.position(survey_time), "year": catches.date.dt.year, "catch": catches.catch}
     )
-    looked_in = periods.position(fates.scene.looks.time).astype(int)
+    looked_in = periods.position(fates.scene.search_occasions.time).astype(int)
     histories = Histories(
         **rows,
         covariates=study.tags[["fish_id", *covariate_names(study.tags)]].iloc[by_name].reset_index(drop=True),
@@ -87,32 +88,32 @@ def capture_histories(study: Study, fates: Fates) -> Histories:
         catches=surveys[(survey_time > periods.edges[0]) & (survey_time < periods.edges[-1])],
         area_temperature=area_temperature(study),
     )
-    return accounts.judged_under(histories, np.diff(periods.edges))
+    return judged_under(histories, np.diff(periods.edges))
 
 
-def account_rows(
+def scenario_rows(
     judged: list[tuple[Record, Verdict]],
-    spells_under: Callable[[Record, Claim], list[Spell]],
+    spells_under: Callable[[Record, Scenario], list[Spell]],
     periods: Periods,
     draws: int,
 ) -> dict[str, Any]:
-    """The fields of `Histories` that hold every plausible account of each fish."""
+    """The fields of `Histories` that hold every plausible scenario of each fish."""
     rows, by_draw, ones = [], [], np.ones(draws)
     options: list[tuple[int, float]] = []
     for number, (record, verdict) in enumerate(judged):
         heard = np.sort(np.concatenate([record.trace.hearings["first"], record.fixes["time"]]))
-        call, *others = verdict.claims
-        plausible = [call, *(claim for claim in others if claim.probability >= LEAST_PROBABILITY)]
-        plausible = [part for claim in plausible for part in _spread(claim, record, periods.nominal_days)]
-        alike: dict[object, tuple[list[tuple], list[Claim]]] = {}
-        for claim in plausible:
-            own = [_row(spell, claim, record, heard, periods) for spell in spells_under(record, claim)]
+        call, *others = verdict.scenarios
+        plausible = [call, *(scenario for scenario in others if scenario.probability >= LEAST_PROBABILITY)]
+        plausible = [part for scenario in plausible for part in _spread(scenario, record, periods.nominal_days)]
+        alike: dict[object, tuple[list[tuple], list[Scenario]]] = {}
+        for scenario in plausible:
+            own = [_row(spell, scenario, record, heard, periods) for spell in spells_under(record, scenario)]
             key = tuple((row[0].tobytes(), *row[1:]) for row in own)
-            alike.setdefault(key, (own, []))[1].append(claim)
-        for own, claims in alike.values():
+            alike.setdefault(key, (own, []))[1].append(scenario)
+        for own, scenarios in alike.values():
             rows += [(*row, number, len(options), record.release - periods.edges[0]) for row in own]
-            options.append((number, _chance(claims) / _chance(plausible)))
-            by_draw.append(sum(ones * (one.probability if one.by_draw is None else one.by_draw) for one in claims))
+            options.append((number, _chance(scenarios) / _chance(plausible)))
+            by_draw.append(sum(ones * (one.probability if one.by_draw is None else one.by_draw) for one in scenarios))
     columns = dict(zip(FIELDS, map(np.array, zip(*rows)))) or dict.fromkeys(FIELDS, np.zeros(0, int))
     return columns | {
         "codes": columns["codes"].reshape(-1, len(periods) + 1).astype(np.int8),
@@ -121,28 +122,33 @@ def account_rows(
     }
 
 
-def _spread(claim: Claim, record: Record, period_days: float) -> list[Claim]:
-    """A claim whose date is in doubt by more than a period becomes three, each as likely. Its own date comes first."""
-    earlier, later = claim.spread_days
+def _spread(scenario: Scenario, record: Record, period_days: float) -> list[Scenario]:
+    """A scenario whose date is in doubt by more than a period becomes three, each as likely. Its own is first."""
+    earlier, later = scenario.spread_days
     if (
         later - earlier <= period_days
-        or claim.probability < WORTH_SPREADING
-        or not record.entry < claim.time < record.end
+        or scenario.probability < WORTH_SPREADING
+        or not record.entry < scenario.time < record.end
     ):
-        return [claim]
-    times = claim.time, max(claim.time + earlier, record.entry + MOMENT), min(claim.time + later, record.end)
-    return [replace(claim, time=time, probability=claim.probability / 3, by_draw=claim.by_draw / 3) for time in times]
+        return [scenario]
+    times = scenario.time, max(scenario.time + earlier, record.entry + MOMENT), min(scenario.time + later, record.end)
+    return [
+        replace(scenario, time=time, probability=scenario.probability / 3, by_draw=scenario.by_draw / 3)
+        for time in times
+    ]
 
 
-def _chance(claims: list[Claim]) -> float:
-    return sum(claim.probability for claim in claims)
+def _chance(scenarios: list[Scenario]) -> float:
+    return sum(scenario.probability for scenario in scenarios)
 
 
-def _row(spell: Spell, claim: Claim, record: Record, heard: np.ndarray, periods: Periods) -> tuple:
+def _row(spell: Spell, scenario: Scenario, record: Record, heard: np.ndarray, periods: Periods) -> tuple:
     last = len(periods)
     start, end, until = periods.position([spell.start, spell.end, record.end])
     censored = spell.ending in ("alive", "tag_expired", "surgery_death")  # a death after release is no part of M
-    leaves_alive = claim.rule in (OVERRIDE, SHED) or claim.kind == kinds.FLAT_BATTERY or claim.fate == "surgery_death"
+    leaves_alive = (
+        scenario.rule in (OVERRIDE, SHED) or scenario.kind == kinds.FLAT_BATTERY or scenario.fate == "surgery_death"
+    )
     survived = spell.ending == "moved" or (censored and leaves_alive)
     until = end if survived else until
     heard = heard[(heard >= spell.start) & (heard <= (np.inf if censored and until == last else spell.end))]

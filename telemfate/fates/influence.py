@@ -13,7 +13,7 @@ import scipy.sparse
 
 from telemfate.evidence.records.record import Record
 from telemfate.fates.arbitration import Verdict
-from telemfate.fates.claims import by_draw
+from telemfate.fates.scenarios import by_draw
 
 RATE_OF = {"harvested": 0, "vanished": 0, "natural_death": 1, "predation": 1, "emigrated": 2}
 """F, M and E."""
@@ -39,15 +39,20 @@ class Influence(NamedTuple):
 
 
 def influence(records: list[Record], verdicts: list[Verdict]) -> Influence:
-    """A rate is events over time at risk, so an account moves it by its share of the one less that of the other."""
-    claims = [(record, claim) for record, verdict in zip(records, verdicts) for claim in verdict.claims]
-    fish, chance = np.array([record.fish for record, _ in claims]), np.array([claim.probability for _, claim in claims])
-    days = np.array([max(min(claim.time, record.end) - record.entry, 0) for record, claim in claims])
-    rate = np.array([RATE_OF.get(one.fate, NO_RATE) if one.time <= record.end else NO_RATE for record, one in claims])
+    """A rate is events over time at risk, so a scenario moves it by its share of the one less that of the other."""
+    scenarios = [(record, scenario) for record, verdict in zip(records, verdicts) for scenario in verdict.scenarios]
+    fish, chance = (
+        np.array([record.fish for record, _ in scenarios]),
+        np.array([scenario.probability for _, scenario in scenarios]),
+    )
+    days = np.array([max(min(scenario.time, record.end) - record.entry, 0) for record, scenario in scenarios])
+    rate = np.array(
+        [RATE_OF.get(one.fate, NO_RATE) if one.time <= record.end else NO_RATE for record, one in scenarios]
+    )
     rate[days == 0] = NO_RATE
-    off = by_draw([claim for _, claim in claims]).T
+    off = by_draw([scenario for _, scenario in scenarios]).T
     off = off - off.mean(axis=1, keepdims=True)
-    flagged = np.array([bool(verdict.doubt) for verdict in verdicts])
+    flagged = np.array([bool(verdict.review_reason) for verdict in verdicts])
 
     moves = []
     for own in range(NO_RATE):

@@ -10,16 +10,16 @@ from telemfate.evidence.records.pace import longest_carry_days
 from telemfate.evidence.records.record import Record
 from telemfate.fates.arbitration import Verdict
 from telemfate.fates.calls import CENSORED, DATE_SLACK_DAYS, DEATHS, FATAL, Call
-from telemfate.fates.claims import OVERRIDE, Claim
 from telemfate.fates.posterior import Posterior
+from telemfate.fates.scenarios import OVERRIDE, Scenario
 from telemfate.fates.sentences import Sentences, last_moved
 
 
 def overridden(verdict: Verdict, call: Call, unaided: Verdict, sentences: Sentences, record: Record) -> Verdict:
     """``unaided`` is the verdict without any of her calls, and ``sentences`` are its own."""
     if not call.fate:
-        return replace(verdict, doubt=call.dispute or verdict.doubt)
-    fate, ours = call.fate, unaided.claims[0]
+        return replace(verdict, review_reason=call.dispute or verdict.review_reason)
+    fate, ours = call.fate, unaided.scenarios[0]
     time = _likeliest_time(call, verdict, sentences.posterior, record) if np.isnan(call.time) else call.time
     whose = f"The call of {call.reader}" if call.reader else "Your call"
     dated = " Its date is the model's." * bool(np.isnan(call.time) and fate not in ("alive", "never_heard"))
@@ -27,25 +27,29 @@ def overridden(verdict: Verdict, call: Call, unaided: Verdict, sentences: Senten
         f"{whose} in overrides.csv{f': {call.note}' if call.note else ''}.{dated} The rules gave {ours.fate} "
         f"({unaided.probability:.0%}): {sentences.of(record, ours)}"
     )
-    claim = Claim(fate, max(time, record.release), 1.0, OVERRIDE, note=evidence)
+    scenario = Scenario(fate, max(time, record.release), 1.0, OVERRIDE, note=evidence)
     runner_up = (unaided.runner_up, unaided.runner_up_probability)
     is_confirmed = ours.fate == fate and not abs(call.time - ours.time) > DATE_SLACK_DAYS
-    doubt = call.dispute or ("" if is_confirmed else _contradiction(claim, sentences.posterior, record))
+    reason = call.dispute or ("" if is_confirmed else _contradiction(scenario, sentences.posterior, record))
     eaten = verdict.eaten if fate == "surgery_death" else float(fate == "predation")
-    return Verdict([claim], 1.0, *(runner_up if ours.fate == fate else (ours.fate, unaided.probability)), eaten, doubt)
+    return Verdict(
+        [scenario], 1.0, *(runner_up if ours.fate == fate else (ours.fate, unaided.probability)), eaten, reason
+    )
 
 
 def _likeliest_time(call: Call, verdict: Verdict, posterior: Posterior, record: Record) -> float:
-    fate, ours = call.fate, verdict.claims[0]
-    agreeing = [claim for claim in verdict.claims if claim.fate == fate or {claim.fate, fate} <= set(DEATHS)]
+    fate, ours = call.fate, verdict.scenarios[0]
+    agreeing = [
+        scenario for scenario in verdict.scenarios if scenario.fate == fate or {scenario.fate, fate} <= set(DEATHS)
+    ]
     usual = {"alive": record.end, "tag_expired": min(record.last_sign, record.end), "never_heard": record.release}
     stopped = last_moved(posterior, record.fish) if fate in DEATHS else record.last_sign
     time = usual.get(fate, ours.time if ours.fate not in CENSORED else stopped)
-    time = max(agreeing, key=lambda claim: claim.probability).time if agreeing else time
+    time = max(agreeing, key=lambda scenario: scenario.probability).time if agreeing else time
     return float(np.clip(time, call.alive_until, call.dead_by)) if fate in FATAL else time
 
 
-def _contradiction(call: Claim, posterior: Posterior, record: Record) -> str:
+def _contradiction(call: Scenario, posterior: Posterior, record: Record) -> str:
     """Data that the user may not have had when she made her call."""
     after, scene = call.time + 1, posterior.scene
     for report in record.reports:

@@ -17,9 +17,9 @@ from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.scene import Scene
 from telemfate.evidence.records.signs import MOMENT
 from telemfate.fates import kinds
-from telemfate.fates.claims import Claim
 from telemfate.fates.kinds import Kind
 from telemfate.fates.rules.silence import failed_searches
+from telemfate.fates.scenarios import Scenario
 from telemfate.study.sheets.stations import INSIDE
 
 FAILED_SEARCHES = 2
@@ -37,15 +37,15 @@ OFTEN = 0.5
 Ending = tuple[float, Kind]
 
 
-def published_claim(observed: Observed, record: Record) -> Claim:
+def published_scenario(observed: Observed, record: Record) -> Scenario:
     scene = observed.scene
     left = [*_left(scene, record)]
     endings = [*_eaten(observed, record, bool(left)), *(left or _still(scene, record)), *_reported(record)]
     endings = endings or [*_silent(scene, record)]
     if not endings:
-        return Claim("alive", np.inf, 1.0, "censored")
+        return Scenario("alive", np.inf, 1.0, "censored")
     time, kind = min(endings, key=lambda ending: ending[0])
-    return Claim(kind.fate, time, 1.0, kind.rule, kind, time)
+    return Scenario(kind.fate, time, 1.0, kind.rule, kind, time)
 
 
 def away_after_visits(scene: Scene) -> np.ndarray:

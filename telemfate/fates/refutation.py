@@ -10,8 +10,8 @@ from telemfate.evidence.records.pace import longest_carry_days
 from telemfate.evidence.records.record import Record
 from telemfate.fates import kinds
 from telemfate.fates.assign import Fates
-from telemfate.fates.claims import Claim
 from telemfate.fates.posterior import LIKELY
+from telemfate.fates.scenarios import Scenario
 from telemfate.study.sheets.stations import OUTSIDE
 
 
@@ -30,15 +30,15 @@ class Hindsight:
         self.verdicts, self.moved = whole.verdicts, whole.posterior.moved
         self.alive = whole.posterior.gone < LIKELY
 
-    def final_call(self, fish_id: str) -> Claim:
-        return self.verdicts[self.record_of[fish_id].fish].claims[0]
+    def final_call(self, fish_id: str) -> Scenario:
+        return self.verdicts[self.record_of[fish_id].fish].scenarios[0]
 
     def could_refute(self, fish_id: str, cut: float) -> bool:
         """Its tag had life left after the cut, and somebody was listening or searching."""
         record = self.record_of[fish_id]
         return min(record.stated_end, record.handed_over, record.followed_until) > cut
 
-    def refutation(self, fish_id: str, call: Claim, cut: float) -> Refutation | None:
+    def refutation(self, fish_id: str, call: Scenario, cut: float) -> Refutation | None:
         record = self.record_of[fish_id]
         # A predator moves the tag for as long as its gut holds it, so moves in that time refute nothing.
         is_eaten = call.kind is not None and call.kind.cause == "eaten"
@@ -48,7 +48,7 @@ class Hindsight:
             found = self._tag_still_there(record, cut)
         return min(found, key=lambda one: one.time, default=None)
 
-    def _caught(self, record: Record, call: Claim, cut: float) -> list[Refutation]:
+    def _caught(self, record: Record, call: Scenario, cut: float) -> list[Refutation]:
         """A late report of a catch that was made before the cut bears out a call of vanished."""
         final = self.final_call(record.fish_id)
         borne_out = call.fate == "vanished" and final.kind == kinds.REPORTED and final.happened < cut

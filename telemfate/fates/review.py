@@ -26,9 +26,9 @@ NOTABLE = 0.1
 def needs_review(verdict: Verdict, record: Record, review_below: float) -> bool:
     """Whether a fish that was lost in probation died or left changes no rate."""
     verdict = verdict.undivided or verdict
-    rivals = (verdict.runner_up, verdict.claims[0].fate)
-    matters = any(claim.time > record.entry for claim in verdict.claims if claim.fate in rivals)
-    return bool(verdict.doubt or (verdict.probability < review_below and matters))
+    rivals = (verdict.runner_up, verdict.scenarios[0].fate)
+    matters = any(scenario.time > record.entry for scenario in verdict.scenarios if scenario.fate in rivals)
+    return bool(verdict.review_reason or (verdict.probability < review_below and matters))
 
 
 def kappa(pairs: list[tuple[str, str]]) -> float:
@@ -55,7 +55,7 @@ class Review:
         """Each two readings of a fish, the model's among them."""
         pairs = []
         for fish, readings in self.readings.items():
-            ours = self.unaided[fish].claims[0]
+            ours = self.unaided[fish].scenarios[0]
             calls = [*(one for one in readings if one.says_anything), Call(ours.fate, ours.time, reader=MODEL)]
             pairs += [(self.records[fish], *pair) for pair in combinations(calls, 2)]
         return pairs
@@ -88,7 +88,7 @@ class Review:
         """As in review_changes.csv: each fish whose call changed, or became notably more or less probable."""
         rows = []
         for record, before, after in zip(self.records, self.unaided, self.taught):
-            fates = before.claims[0].fate, after.claims[0].fate
+            fates = before.scenarios[0].fate, after.scenarios[0].fate
             if fates[0] != fates[1] or abs(after.probability - before.probability) >= NOTABLE:
                 chances = round(before.probability, 3), round(after.probability, 3)
                 rows.append((record.fish_id, self._is_called(record), fates[0], chances[0], fates[1], chances[1]))

@@ -1,4 +1,4 @@
-"""The sentence that a biologist reads for a claim."""
+"""The sentence that a biologist reads for a scenario."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import numpy as np
 
 from telemfate.evidence.records.record import Record
 from telemfate.fates import kinds
-from telemfate.fates.claims import BOUND, OVERRIDE, SHED, Claim
 from telemfate.fates.live_waits import LiveWaits, longest_waits
 from telemfate.fates.posterior import Posterior
 from telemfate.fates.rules import gate, predation, reported, silence, stationary
 from telemfate.fates.rules.words import days_text
+from telemfate.fates.scenarios import BOUND, OVERRIDE, SHED, Scenario
 
 FAR_DAYS = 4
 """A date that is so long after the sign which it rests on is explained."""
@@ -33,17 +33,17 @@ class Sentences:
     def _alike(self) -> np.ndarray:
         return gate.departures_among_alike(self.posterior)
 
-    def of(self, record: Record, claim: Claim) -> str:
-        if claim.rule in (OVERRIDE, BOUND, "never_heard"):
-            return claim.note
-        told = self._of_the_rule(record, claim)
-        if claim.fate not in ("alive", "tag_expired") or claim.rule == SHED:
-            return told + self._why_that_date(record, claim) + claim.note
-        return self._censored(record, claim, told) + claim.note
+    def of(self, record: Record, scenario: Scenario) -> str:
+        if scenario.rule in (OVERRIDE, BOUND, "never_heard"):
+            return scenario.note
+        told = self._of_the_rule(record, scenario)
+        if scenario.fate not in ("alive", "tag_expired") or scenario.rule == SHED:
+            return told + self._why_that_date(record, scenario) + scenario.note
+        return self._censored(record, scenario, told) + scenario.note
 
-    def _censored(self, record: Record, claim: Claim, told: str) -> str:
-        if claim.kind == kinds.FLAT_BATTERY and claim.happened < record.end - 1:
-            age = claim.happened - record.activation
+    def _censored(self, record: Record, scenario: Scenario, told: str) -> str:
+        if scenario.kind == kinds.FLAT_BATTERY and scenario.happened < record.end - 1:
+            age = scenario.happened - record.activation
             if np.isinf(record.stated_end):
                 return f"{told} It was {age:.0f} days old, about when the other tags of its batch stopped."
             share = age / (record.stated_end - record.activation)
@@ -54,39 +54,38 @@ class Sentences:
             ended = f"Nobody listened for it after {record.date(record.followed_until)}. "
         else:
             ended = ""
-        if claim.kind in (None, kinds.FLAT_BATTERY, kinds.LOST) and (ended or claim.kind is None):
+        if scenario.kind in (None, kinds.FLAT_BATTERY, kinds.LOST) and (ended or scenario.kind is None):
             return ended + told
         return f"{ended or 'Alive at the end of the study. '}Later: {told}"
 
-    def _why_that_date(self, record: Record, claim: Claim) -> str:
+    def _why_that_date(self, record: Record, scenario: Scenario) -> str:
         """For a date of the model's that is well after the last sign of the tag, or of its moving."""
-        if claim.by_draw is None or claim.kind == kinds.REPORTED or claim.time != claim.happened:
+        if scenario.by_draw is None or scenario.kind == kinds.REPORTED or scenario.time != scenario.happened:
             return ""
-        if claim.time > record.last_sign:
+        if scenario.time > record.last_sign:
             since, sign, meanwhile = record.last_sign, "sign", "lived on unheard"
-        elif claim.kind == kinds.STILL:
+        elif scenario.kind == kinds.STILL:
             since, sign, meanwhile = last_moved(self.posterior, record.fish), "clear move", "rested first"
         else:
             return ""
-        if claim.time - since < FAR_DAYS:
+        if scenario.time - since < FAR_DAYS:
             return ""
-        first, last = (record.date(claim.time + days) for days in claim.spread_days)
+        first, last = (record.date(scenario.time + days) for days in scenario.spread_days)
         likely = f" Two thirds of the chance lies from {first} to {last}." * (first != last)
-        late = days_text(claim.time - since)
-        return (
-            f" It is dated {record.date(claim.time)}, {late} after its last {sign}, as it may have {meanwhile}.{likely}"
-        )
+        late = days_text(scenario.time - since)
+        date = record.date(scenario.time)
+        return f" It is dated {date}, {late} after its last {sign}, as it may have {meanwhile}.{likely}"
 
-    def _of_the_rule(self, record: Record, claim: Claim) -> str:
-        posterior, scene, kind = self.posterior, self.posterior.scene, claim.kind
-        if kind in (kinds.REPORTED, kinds.FOUND_DEAD) or claim.rule == "found_dead":
-            return reported.sentence(record, claim.happened)
+    def _of_the_rule(self, record: Record, scenario: Scenario) -> str:
+        posterior, scene, kind = self.posterior, self.posterior.scene, scenario.kind
+        if kind in (kinds.REPORTED, kinds.FOUND_DEAD) or scenario.rule == "found_dead":
+            return reported.sentence(record, scenario.happened)
         if kind == kinds.STILL:
-            return stationary.sentence(posterior, record, claim.happened, self.waits.stays.days.max(initial=0))
+            return stationary.sentence(posterior, record, scenario.happened, self.waits.stays.days.max(initial=0))
         if kind in (kinds.EATEN, kinds.SENSED):
-            return predation.sentence(record, predation.lines(posterior.observed, record, claim.happened))
+            return predation.sentence(record, predation.lines(posterior.observed, record, scenario.happened))
         if kind is not None and kind.cause == "left":
-            time = claim.time if claim.fate == "emigrated" else claim.happened
+            time = scenario.time if scenario.fate == "emigrated" else scenario.happened
             told = gate.sentence(posterior, record, kind, time, self.waits.unheard.days, self._alike)
             if report := record.final_report:
                 how = "kept" if report.outcome == "harvested" else "dead"
@@ -94,7 +93,7 @@ class Sentences:
             return told
         told = silence.sentence(scene, record, self.waits.unheard.days)
         if kind == kinds.COLD:
-            return told + silence.cold_sentence(scene, record, claim.happened)
+            return told + silence.cold_sentence(scene, record, scenario.happened)
         if kind == kinds.UNFOUND:
             return f"{told} Here such a silence is more often a death out of earshot that no search has yet found."
         if kind == kinds.EATEN_UNHEARD:

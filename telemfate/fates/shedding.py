@@ -14,7 +14,7 @@ from telemfate.evidence.records.record import Record
 from telemfate.fates import kinds
 from telemfate.fates.arbitration import Verdict, divided
 from telemfate.fates.calls import DATE_SLACK_DAYS
-from telemfate.fates.claims import SHED, Claim, by_draw
+from telemfate.fates.scenarios import SHED, Scenario, by_draw
 from telemfate.models.engine.structure import NEUTRAL
 from telemfate.study.periods import YEAR_DAYS
 from telemfate.study.settings import Model
@@ -36,42 +36,42 @@ class Shedding:
     """The still tags of other fish that are put down to it."""
 
 
-def life_ends(record: Record, claims: list[Claim]) -> float:
+def life_ends(record: Record, scenarios: list[Scenario]) -> float:
     """When the tag is expected to have last spoken for a live fish."""
-    return sum(claim.probability * min(claim.time, record.end) for claim in claims)
+    return sum(scenario.probability * min(scenario.time, record.end) for scenario in scenarios)
 
 
-def _lies_still(claim: Claim, record: Record) -> bool:
-    is_death = claim.fate == "natural_death" and claim.kind in (kinds.STILL, kinds.UNFOUND)
-    return is_death and claim.rule != "found_dead" and claim.time <= record.end
+def _lies_still(scenario: Scenario, record: Record) -> bool:
+    is_death = scenario.fate == "natural_death" and scenario.kind in (kinds.STILL, kinds.UNFOUND)
+    return is_death and scenario.rule != "found_dead" and scenario.time <= record.end
 
 
 def without_shed_tags(
-    records: list[Record], verdicts: list[Verdict], seconds: dict[int, tuple[Record, list[Claim]]], model: Model
+    records: list[Record], verdicts: list[Verdict], seconds: dict[int, tuple[Record, list[Scenario]]], model: Model
 ) -> tuple[list[Verdict], Shedding | None]:
     """``seconds`` has, for each fish with two tags, the one that did not outlast the other."""
     known = model.transmitter_shedding_per_year
     if not seconds and not known:
         return verdicts, None
-    every = [claim for verdict in verdicts for claim in verdict.claims]
+    every = [scenario for verdict in verdicts for scenario in verdict.scenarios]
     of_every, draws = iter(by_draw(every).T), len(by_draw(every))
     shed, died, still, double_days, single_days, is_single = 0.0, 0.0, np.zeros(draws), 0.0, 0.0, []
     verdicts = list(verdicts)
     for record, verdict in zip(records, list(verdicts)):
-        lived, both_until = life_ends(record, verdict.claims), record.release
+        lived, both_until = life_ends(record, verdict.scenarios), record.release
         if record.fish in seconds:
-            second, claims = seconds[record.fish]
-            dropped = [one for one in claims if one.kind == kinds.STILL and one.time < lived - DATE_SLACK_DAYS]
+            second, scenarios = seconds[record.fish]
+            dropped = [one for one in scenarios if one.kind == kinds.STILL and one.time < lived - DATE_SLACK_DAYS]
             shed += sum(one.probability for one in dropped if one.time > record.entry)
-            both_until = min(life_ends(second, claims), lived)
+            both_until = min(life_ends(second, scenarios), lived)
             verdicts[record.fish] = _told_of_shedding(verdict, dropped, record)
         double_days += max(both_until - record.entry, 0)
         single_days += max(lived - max(both_until, record.entry), 0)
-        for claim, chance in zip(verdict.claims, of_every):
-            had_one = record.fish not in seconds or claim.time > both_until + DATE_SLACK_DAYS
-            is_single.append(_lies_still(claim, record) and had_one)
+        for scenario, chance in zip(verdict.scenarios, of_every):
+            had_one = record.fish not in seconds or scenario.time > both_until + DATE_SLACK_DAYS
+            is_single.append(_lies_still(scenario, record) and had_one)
             still += chance * is_single[-1]
-            died += claim.probability * (_lies_still(claim, record) and not had_one)
+            died += scenario.probability * (_lies_still(scenario, record) and not had_one)
     if not known and shed < 0.5:
         limit = EVENTS_UNSEEN * YEAR_DAYS / max(2 * double_days, 1)
         return verdicts, Shedding((0.0, 0.0, limit), len(seconds), shed, 0.0)
@@ -81,7 +81,7 @@ def without_shed_tags(
     for verdict in verdicts:
         note = " Its tag is taken to have been shed, so the fish is censored then."
         parts = [
-            (replace(one, fate="tag_expired", rule=SHED, note=note), share * next(marks)) for one in verdict.claims
+            (replace(one, fate="tag_expired", rule=SHED, note=note), share * next(marks)) for one in verdict.scenarios
         ]
         found.append(divided(verdict, parts))
     estimate, lower, upper = np.quantile(rate * YEAR_DAYS, [0.5, 0.025, 0.975])
@@ -104,8 +104,8 @@ def _draw(
     return rate, share[0] if len(share[0]) > 1 else share.mean(axis=0)
 
 
-def _told_of_shedding(verdict: Verdict, dropped: list[Claim], record: Record) -> Verdict:
-    if sum(claim.probability for claim in dropped) < 0.5:
+def _told_of_shedding(verdict: Verdict, dropped: list[Scenario], record: Record) -> Verdict:
+    if sum(scenario.probability for scenario in dropped) < 0.5:
         return verdict
-    note = f" It shed its other tag about {record.date(max(dropped, key=lambda claim: claim.probability).time)}."
-    return replace(verdict, claims=[replace(claim, note=claim.note + note) for claim in verdict.claims])
+    note = f" It shed its other tag about {record.date(max(dropped, key=lambda scenario: scenario.probability).time)}."
+    return replace(verdict, scenarios=[replace(scenario, note=scenario.note + note) for scenario in verdict.scenarios])

@@ -1,4 +1,4 @@
-"""Spells: the stretches of time for which a fish was at risk, under one account of its fate."""
+"""Spells: the stretches of time for which a fish was at risk, under one scenario of its fate."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.scene import Scene
-from telemfate.fates.claims import Claim
+from telemfate.fates.scenarios import Scenario
 from telemfate.fates.trips import Trip
 from telemfate.study.sheets.stations import INSIDE
 
@@ -22,12 +22,17 @@ class Spell(NamedTuple):
 
 
 def spells_of(
-    record: Record, claim: Claim, trips: list[Trip], study_start: float, post_release: bool, scene: Scene | None = None
+    record: Record,
+    scenario: Scenario,
+    trips: list[Trip],
+    study_start: float,
+    post_release: bool,
+    scene: Scene | None = None,
 ) -> list[Spell]:
     """Probation, time away and time outside the study's dates are left out. A ``scene`` divides them among areas."""
-    if claim.fate == "never_heard" or (claim.fate == "surgery_death" and not post_release):
+    if scenario.fate == "never_heard" or (scenario.fate == "surgery_death" and not post_release):
         return []
-    end, fate = (claim.time, claim.fate) if claim.time <= record.end else (record.end, "alive")
+    end, fate = (scenario.time, scenario.fate) if scenario.time <= record.end else (record.end, "alive")
     whole, start = [], record.release
     for left, back in trips:
         if left < end and (back < end or fate != "emigrated"):

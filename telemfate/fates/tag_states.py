@@ -37,8 +37,8 @@ def removal_times(fates: Fates) -> np.ndarray:
     """When each fish is known to have been taken out of the water alive, or NaN."""
     times = np.full(len(fates.records), np.nan)
     for fish, (record, verdict) in enumerate(zip(fates.records, fates.verdicts)):
-        if verdict.claims[0].rule == "override":
-            times[fish] = verdict.claims[0].time + SECOND if verdict.claims[0].fate == "harvested" else np.nan
+        if verdict.scenarios[0].rule == "override":
+            times[fish] = verdict.scenarios[0].time + SECOND if verdict.scenarios[0].fate == "harvested" else np.nan
         elif record.final_report and record.final_report.outcome == "harvested":
             times[fish] = record.final_report.latest
     return times
@@ -55,18 +55,18 @@ def chances_alive(fates: Fates, arrivals: Arrivals) -> np.ndarray:
     """
     alive, dashes = np.where(arrivals.rows > 0, 1.0, np.nan), _first_dashes(fates)
     for fish, (record, verdict) in enumerate(zip(fates.records, fates.verdicts)):
-        if sum(claim.probability for claim in verdict.claims if claim.fate in DEATHS) < SUSPECT:
+        if sum(scenario.probability for scenario in verdict.scenarios if scenario.fate in DEATHS) < SUSPECT:
             continue
         timeline, heard = fates.timelines.of(fish), arrivals.rows[fish] > 0
         first, settled, last = (times[fish, heard] for times in (arrivals.first, arrivals.settled, arrivals.last))
         dead = _dead_by(timeline, settled)
-        if verdict.claims[0].rule != "override":
+        if verdict.scenarios[0].rule != "override":
             # A fish that dies beside a line has its death spread over the time since the line before, though nothing
             # shows that it did not swim there. So only a predator, or an earlier death, takes the passage from it.
             left = np.where(last < first[:, None], last, record.release).max(axis=1, initial=record.release)
             dead = np.maximum(np.minimum(dead, verdict.eaten), _dead_by(timeline, left))
             dead[first > (record.final_report.latest if record.final_report else np.inf)] = 1
-        if verdict.claims[0].kind == SENSED:  # dated by a sensor, which lags
+        if verdict.scenarios[0].kind == SENSED:  # dated by a sensor, which lags
             dead = np.maximum(dead, verdict.eaten * (settled + SECOND >= dashes.get(record.fish_id, np.inf)))
         if dead.max(initial=0) >= SUSPECT:
             alive[fish, heard] = 1 - np.minimum(dead.round(3), 1)

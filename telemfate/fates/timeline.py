@@ -1,6 +1,6 @@
 """The probability that each fate has befallen a fish, from its release until it is censored.
 
-How much a fate gets comes from the fish's claims, so it is in the study's own terms and agrees with fates.csv.
+How much a fate gets comes from the fish's scenarios, so it is in the study's own terms and agrees with fates.csv.
 When it gets it comes from the posterior.
 """
 
@@ -14,9 +14,9 @@ import pandas as pd
 from telemfate.errors import InputError, Problem, suggest
 from telemfate.evidence.records.record import Record
 from telemfate.fates.arbitration import Verdict
-from telemfate.fates.claims import Claim
 from telemfate.fates.kinds import KINDS, Kind
 from telemfate.fates.posterior import Posterior
+from telemfate.fates.scenarios import Scenario
 from telemfate.study.periods import to_stamps
 from telemfate.study.schema import FATES
 
@@ -24,7 +24,7 @@ SECOND = 1 / 86_400
 FAINTEST = 1e-6
 """A step with less probability than this makes no row."""
 NOT_WORTH_SPREADING = 0.005
-"""A claim this improbable comes all at once, at its median time."""
+"""A scenario this improbable comes all at once, at its median time."""
 
 
 @dataclass(frozen=True)
@@ -79,16 +79,16 @@ def _find_moments(posterior: Posterior) -> dict[Kind, Moments]:
 
 
 def _timeline(record: Record, verdict: Verdict, moments: dict[Kind, Moments]) -> Timeline:
-    call = verdict.claims[0]
-    claims = [Claim(call.fate, call.time, 1.0, call.rule)] if call.fate == "never_heard" else verdict.claims
+    call = verdict.scenarios[0]
+    scenarios = [Scenario(call.fate, call.time, 1.0, call.rule)] if call.fate == "never_heard" else verdict.scenarios
     end = record.end if call.fate == "alive" else max(record.end, call.time)  # an override may be dated later
     times, gains = [np.array([record.release, end])], [np.zeros((2, len(FATES)))]
-    for claim in claims:
-        if claim.fate == "alive":
+    for scenario in scenarios:
+        if scenario.fate == "alive":
             continue
-        time, share = _spread(claim, claims, record, moments)
+        time, share = _spread(scenario, scenarios, record, moments)
         gain = np.zeros((len(time), len(FATES)))
-        gain[:, FATES.index(claim.fate)] = share * claim.probability
+        gain[:, FATES.index(scenario.fate)] = share * scenario.probability
         times.append(time)
         gains.append(gain)
 
@@ -101,28 +101,30 @@ def _timeline(record: Record, verdict: Verdict, moments: dict[Kind, Moments]) ->
 
 
 def _spread(
-    claim: Claim, claims: list[Claim], record: Record, moments: dict[Kind, Moments]
+    scenario: Scenario, scenarios: list[Scenario], record: Record, moments: dict[Kind, Moments]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The times at which a claim may have come true, and its share at each."""
-    at_once = np.array([claim.time]), np.ones(1)
-    if claim.probability < NOT_WORTH_SPREADING:
+    """The times at which a scenario may have come true, and its share at each."""
+    at_once = np.array([scenario.time]), np.ones(1)
+    if scenario.probability < NOT_WORTH_SPREADING:
         return at_once
-    if claim.kind is None or claim.by_draw is None or claim.time >= record.end:  # not the model's, or censored
+    if scenario.kind is None or scenario.by_draw is None or scenario.time >= record.end:  # not the model's, or censored
         return at_once
 
-    # Claims of one kind divide its moments: by probation and censoring, and then by which claim is nearest.
-    own, edges = moments[claim.kind].of(record.fish), np.sort([record.entry, record.end])
-    stretch = np.searchsorted(edges, claim.happened)
+    # Scenarios of one kind divide its moments: by probation and censoring, and then by which scenario is nearest.
+    own, edges = moments[scenario.kind].of(record.fish), np.sort([record.entry, record.end])
+    stretch = np.searchsorted(edges, scenario.happened)
     is_own = np.searchsorted(edges, own.time) == stretch
-    for other in claims:
-        if other.kind == claim.kind and np.searchsorted(edges, other.happened) == stretch:
-            is_own &= abs(own.time - claim.happened) <= abs(own.time - other.happened)
+    for other in scenarios:
+        if other.kind == scenario.kind and np.searchsorted(edges, other.happened) == stretch:
+            is_own &= abs(own.time - scenario.happened) <= abs(own.time - other.happened)
     if not is_own.any():
         return at_once
 
-    back_dated_days = claim.happened - claim.time
+    back_dated_days = scenario.happened - scenario.time
     latest = (
-        min(record.entry, record.end) if claim.fate == "surgery_death" and record.entry > record.release else record.end
+        min(record.entry, record.end)
+        if scenario.fate == "surgery_death" and record.entry > record.release
+        else record.end
     )
     time = np.clip(own.time[is_own] - back_dated_days, record.release, latest)
     return time, own.chance[is_own] / own.chance[is_own].sum()

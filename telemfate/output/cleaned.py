@@ -21,7 +21,7 @@ def _last_true_days(fates: Fates, eaten_above: float | None) -> np.ndarray:
     """When each tag stopped speaking for its fish. One that left is still that fish, but a dead or eaten one is not."""
     until = np.full(len(fates.verdicts), np.inf)
     for fish, verdict in enumerate(fates.verdicts):
-        call, eaten = verdict.claims[0], [claim for claim in verdict.claims if claim.is_eaten]
+        call, eaten = verdict.scenarios[0], [scenario for scenario in verdict.scenarios if scenario.is_eaten]
         if call.fate in ENDED and not (eaten_above is not None and call.is_eaten):
             until[fish] = call.time
         if eaten_above is not None and eaten and verdict.eaten >= eaten_above:

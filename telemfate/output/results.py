@@ -11,7 +11,7 @@ import pandas as pd
 
 from telemfate.errors import TelemfateWarning
 from telemfate.fates.assign import Fates
-from telemfate.fates.lessons import lessons_table
+from telemfate.fates.learnt import learnt_table
 from telemfate.models.engine.contrasts import contrast_table
 from telemfate.models.engine.estimates import COLUMNS, Fit
 from telemfate.models.telemetry.histories import Histories
@@ -117,7 +117,7 @@ class Results:
 
     @cached_property
     def learnt(self) -> pd.DataFrame:
-        return lessons_table(self.judged.posterior, sorted(set(self.study.fixes.method)))
+        return learnt_table(self.judged.posterior, sorted(set(self.study.fixes.method)))
 
     @cached_property
     def tracks(self) -> Any:

@@ -18,16 +18,16 @@ from telemfate.evidence.records.record import FIX, Record
 from telemfate.fates import kinds
 from telemfate.fates.after_release import after_release
 from telemfate.fates.arbitration import Verdict, never_heard, verdict_of, while_followed
-from telemfate.fates.claims import Claim, claims_among
 from telemfate.fates.endings import MEANS_THE_SAME, hardly_searched_for, list_moments
-from telemfate.fates.histories import account_rows
+from telemfate.fates.histories import scenario_rows
 from telemfate.fates.posterior import LIKELY
+from telemfate.fates.scenarios import Scenario, scenarios_among
 from telemfate.fates.spells import Spell, spells_of
 from telemfate.fates.trips import Trip
 from telemfate.models.engine.estimates import Fit
-from telemfate.models.telemetry.accounts import judged_under
 from telemfate.models.telemetry.fitting import fit_histories
 from telemfate.models.telemetry.histories import Histories
+from telemfate.models.telemetry.scenarios import judged_under
 from telemfate.planning.design import Design
 from telemfate.planning.season import EFFORT
 from telemfate.study.periods import with_calendar
@@ -133,18 +133,20 @@ def analyse(design: Design, steps: Steps, seed: int) -> Analysed:
         Model(steps, design.season.gut_days), meanings.stretches, seed, EFFORT_OF_A_SEASON.for_size(len(steps))
     )
     never_short = np.zeros(len(meanings.stretches), bool)
-    claims = claims_among(list_moments(meanings, found.endings), found, never_short, len(records))
+    scenarios = scenarios_among(list_moments(meanings, found.endings), found, never_short, len(records))
     fish, post_release = records[: design.fish_count], None
-    verdicts = list(map(_settled, fish, claims))
+    verdicts = list(map(_settled, fish, scenarios))
     model = model.model_copy(update={"seed": seed})
     if model.post_release:
         verdicts, post_release = after_release(design.covariates, model, fish, verdicts)
     trips = _trips(meanings, found)
 
-    def spells_under(record: Record, claim: Claim) -> list[Spell]:
-        return spells_of(record, claim, trips.get(record.fish, []), design.periods.edges[0], bool(model.post_release))
+    def spells_under(record: Record, scenario: Scenario) -> list[Spell]:
+        return spells_of(
+            record, scenario, trips.get(record.fish, []), design.periods.edges[0], bool(model.post_release)
+        )
 
-    rows = account_rows(list(zip(fish, verdicts)), spells_under, design.periods, len(found.draws))
+    rows = scenario_rows(list(zip(fish, verdicts)), spells_under, design.periods, len(found.draws))
     histories = replace(_surroundings(design, steps), **rows, post_release=post_release)
     return Analysed(
         fish, verdicts, fit_histories(judged_under(histories, np.diff(design.periods.edges)), model, rough=True)
@@ -160,11 +162,13 @@ def _with_signs(record: Record, steps: Steps, origin: float) -> Record:
     return replace(record, fixes=signs)
 
 
-def _settled(record: Record, found: list[Claim]) -> Verdict:
-    total = sum(claim.probability for claim in found)
-    claims = [while_followed(replace(claim, probability=claim.probability / total), record) for claim in found]
-    is_reported = any(claim.fate == "harvested" for claim in claims)
-    return never_heard(record, claims) if record.never_heard and not is_reported else verdict_of(claims)
+def _settled(record: Record, found: list[Scenario]) -> Verdict:
+    total = sum(scenario.probability for scenario in found)
+    scenarios = [
+        while_followed(replace(scenario, probability=scenario.probability / total), record) for scenario in found
+    ]
+    is_reported = any(scenario.fate == "harvested" for scenario in scenarios)
+    return never_heard(record, scenarios) if record.never_heard and not is_reported else verdict_of(scenarios)
 
 
 def _trips(meanings: _Meanings, found: fitting.Fit) -> dict[int, list[Trip]]:

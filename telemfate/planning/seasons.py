@@ -66,7 +66,7 @@ def _share_right(truth: Truth, found: Analysed) -> float:
         number, time = ended.get(record.fish, (Event.FLAT, np.inf))
         if time > record.entry and not record.never_heard:
             true_class = CLASS_OF_EVENT.get(ENDINGS[number]) if time <= record.end else None
-            right.append(CLASS_OF_FATE.get(verdict.claims[0].fate) == true_class)
+            right.append(CLASS_OF_FATE.get(verdict.scenarios[0].fate) == true_class)
     return float(np.mean(right)) if right else np.nan
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from telemfate.errors import InputError, Problem, suggest
 from telemfate.output.single import OutputFile
-from telemfate.report import fish, groups, lessons, places, plans, rates, reaches
+from telemfate.report import fish, groups, learnt, places, plans, rates, reaches
 from telemfate.report.hindcast import by_band
 from telemfate.report.portrait_design import draw_timeline, draw_track, timeline_design, track_design
 from telemfate.report.portraits import Portraits
@@ -132,12 +132,12 @@ def plot_exit_speeds(results: Results) -> Any:
 
 def plot_waits(results: Results) -> Any:
     """How many fish went unheard, or stayed put, for so long and then proved alive."""
-    return _figure(lessons.waits(results), "live fish that went unheard or stayed put for over a day")
+    return _figure(learnt.waits(results), "live fish that went unheard or stayed put for over a day")
 
 
 def plot_tag_life(results: Results) -> Any:
     """The share of tags still working against their stated life, as fitted and as first assumed."""
-    return _figure(lessons.tag_life(results), "tag_life_days")
+    return _figure(learnt.tag_life(results), "tag_life_days")
 
 
 def plot_hindcast(hindcast: Hindcast) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from telemfate.models.engine.months import WHOLE_YEAR
-from telemfate.report import fish, groups, headline, lessons, places, published, rates, reaches, style, words
+from telemfate.report import fish, groups, headline, learnt, places, published, rates, reaches, style, words
 from telemfate.report.losses import worst_first
 from telemfate.report.packing import for_the_page
 from telemfate.report.portrait_design import timeline_design, track_design
@@ -35,8 +35,8 @@ FIGURES = {
     "coverage": places.coverage,
     "spread": fish.speed_and_spread,
     "exits": fish.exit_speeds,
-    "waits": lessons.waits,
-    "tag_life": lessons.tag_life,
+    "waits": learnt.waits,
+    "tag_life": learnt.tag_life,
 }
 
 
@@ -73,8 +73,8 @@ def write_report(results: Results, path: Path) -> None:
         after_release=headline.after_release(results),
         rests_on=headline.rests_on(results),
         effects=list(effects),
-        lessons=[(row, lessons.value_text(row)) for row in results.learnt.itertuples()],
-        caution=lessons.caution(results),
+        learnt=[(row, learnt.value_text(row)) for row in results.learnt.itertuples()],
+        caution=learnt.caution(results),
         methods=words.methods(results),
         counts=[(fate, *style.FATES[fate][:2], *counts.loc[fate]) for fate in style.FATES if fate in counts.index],
         warnings=results.warnings,

@@ -130,8 +130,8 @@ class Portraits:
         verdict, alone = (
             one.verdicts[record.fish] for one in (self.judged, self.judged.methods["model"].alone or self.judged)
         )
-        second = [claim.time for claim in verdict.claims if claim.fate == verdict.runner_up][:1]
-        moments = np.array([verdict.claims[0].time, alone.claims[0].time, *second, record.last_heard])
+        second = [scenario.time for scenario in verdict.scenarios if scenario.fate == verdict.runner_up][:1]
+        moments = np.array([verdict.scenarios[0].time, alone.scenarios[0].time, *second, record.last_heard])
         return (abs(time[:, None] - moments) < CLOSE_UP_DAYS).any(axis=1)
 
     def _chances(self, timeline: Timeline) -> Data:

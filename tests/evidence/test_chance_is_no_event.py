@@ -6,8 +6,10 @@ from creek import DAYS, Creek, roam, then
 
 def chance_of(creek, fate, prefix):
     verdicts = zip(creek.judged.records, creek.judged.verdicts)
-    own = [claim for record, verdict in verdicts if record.fish_id.startswith(prefix) for claim in verdict.claims]
-    return sum(claim.probability for claim in own if claim.fate == fate)
+    own = [
+        scenario for record, verdict in verdicts if record.fish_id.startswith(prefix) for scenario in verdict.scenarios
+    ]
+    return sum(scenario.probability for scenario in own if scenario.fate == fate)
 
 
 def test_batteries_that_fall_short_add_less_than_one_loss(tmp_path):

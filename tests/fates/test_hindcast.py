@@ -10,9 +10,9 @@ from creek import DAYS, Creek, day_of, roam, then, when
 
 import telemfate
 from telemfate.fates import kinds
-from telemfate.fates.claims import Claim
 from telemfate.fates.hindcast import Hindcast
 from telemfate.fates.refutation import Hindsight
+from telemfate.fates.scenarios import Scenario
 from telemfate.study.ended_early import ended_on
 from telemfate.study.periods import to_days
 
@@ -85,18 +85,18 @@ def test_only_fish_that_lived_refute_their_calls(result, fish, fate, refuted_by,
 
 
 def test_a_still_tag_heard_again_refutes_vanished_but_not_death(hindsight):
-    vanished = Claim("vanished", time_of(20), 1, "silent", kinds.LOST)
-    dead = Claim("natural_death", time_of(20), 1, "unfound", kinds.UNFOUND)
+    vanished = Scenario("vanished", time_of(20), 1, "silent", kinds.LOST)
+    dead = Scenario("natural_death", time_of(20), 1, "unfound", kinds.UNFOUND)
     assert hindsight.refutation("buried", vanished, time_of(CUT)).words == "its tag was heard or found again"
     assert hindsight.refutation("buried", dead, time_of(CUT)) is None
 
 
 def test_a_late_report_bears_out_vanished_but_refutes_death(hindsight, monkeypatch):
-    vanished = Claim("vanished", time_of(20), 1, "silent", kinds.LOST)
-    dead = Claim("natural_death", time_of(20), 1, "unfound", kinds.UNFOUND)
+    vanished = Scenario("vanished", time_of(20), 1, "silent", kinds.LOST)
+    dead = Scenario("natural_death", time_of(20), 1, "unfound", kinds.UNFOUND)
 
     def refuted_if_caught_on(day):
-        caught = Claim("harvested", time_of(day), 1, "reported", kinds.REPORTED, time_of(day))
+        caught = Scenario("harvested", time_of(day), 1, "reported", kinds.REPORTED, time_of(day))
         monkeypatch.setattr(hindsight, "final_call", lambda fish_id: caught)
         return [hindsight.refutation("kept", call, time_of(CUT)) is not None for call in (vanished, dead)]
 
@@ -105,7 +105,7 @@ def test_a_late_report_bears_out_vanished_but_refutes_death(hindsight, monkeypat
 
 
 def test_predation_is_refuted_only_after_a_gut_would_have_let_go(hindsight):
-    eaten = Claim("predation", time_of(48), 1, "transit_speed", kinds.EATEN)
+    eaten = Scenario("predation", time_of(48), 1, "transit_speed", kinds.EATEN)
     assert hindsight.refutation("other0", eaten, time_of(CUT)).time - time_of(48) == pytest.approx(26, abs=1)
 
 

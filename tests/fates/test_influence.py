@@ -4,14 +4,14 @@ import numpy as np
 from pytest import approx
 
 from telemfate.fates.arbitration import Verdict
-from telemfate.fates.claims import Claim
 from telemfate.fates.influence import influence as influence_of
+from telemfate.fates.scenarios import Scenario
 
 
 def influence(*fish):
-    """Each fish is followed for 100 days, and has accounts of a fate, its day and its probability."""
+    """Each fish is followed for 100 days, and has scenarios of a fate, its day and its probability."""
     records = [SimpleNamespace(fish=number, entry=0, end=100) for number in range(len(fish))]
-    verdicts = [Verdict([Claim(*account, "") for account in accounts], 1, "", 0, 0) for accounts in fish]
+    verdicts = [Verdict([Scenario(*scenario, "") for scenario in scenarios], 1, "", 0, 0) for scenarios in fish]
     return influence_of(records, verdicts).on_rates
 
 
@@ -27,10 +27,10 @@ def test_an_answer_is_worth_what_it_settles_of_the_others_by_bayes_rule():
     """Three fish are dead or alive together, as the draws have it. The last is a toss-up under every draw."""
     dead = np.array([[0.9, 0.9, 0.2, 0.1], [0.8, 0.9, 0.1, 0.3], [0.7, 0.6, 0.4, 0.2], [0.5, 0.5, 0.5, 0.5]])
     records = [SimpleNamespace(fish=number, entry=0, end=100) for number in range(len(dead))]
-    accounts = [[("natural_death", own), ("alive", 1 - own)] for own in dead]
+    scenarios = [[("natural_death", own), ("alive", 1 - own)] for own in dead]
     verdicts = [
-        Verdict([Claim(fate, 100, draws.mean(), "", by_draw=draws) for fate, draws in own], 1, "", 0, 0)
-        for own in accounts
+        Verdict([Scenario(fate, 100, draws.mean(), "", by_draw=draws) for fate, draws in own], 1, "", 0, 0)
+        for own in scenarios
     ]
 
     def doubt(chances):

@@ -89,7 +89,7 @@ def test_bounds_limit_a_fate_and_censor_nothing(reviewed):
         {"fish_id": "other1", "dead_by": when(30)},
     ]
     fates = reviewed(rows)
-    assert all(claim.time >= when(50).timestamp() / 86_400 for claim in claims_of(reviewed, "lost"))
+    assert all(scenario.time >= when(50).timestamp() / 86_400 for scenario in scenarios_of(reviewed, "lost"))
     assert fates.fate["other0"] == "alive" and fates.days_at_risk["other0"] == reviewed.unaided.days_at_risk["other0"]
     assert fates.fate["sat0"] == "natural_death" and 76 <= fates.day["sat0"] < 81 and not fates.needs_review["sat0"]
     assert fates.rule["sat0"] == "stationary" and "alive until 2021-03-21, dead by 2021-03-25" in fates.evidence["sat0"]
@@ -99,9 +99,9 @@ def test_bounds_limit_a_fate_and_censor_nothing(reviewed):
     assert any("other1 dead by" in warning for warning in reviewed.warnings)
 
 
-def claims_of(reviewed, name):
-    claims = reviewed.judged.verdicts[reviewed.unaided.index.get_loc(name)].claims
-    return [claim for claim in claims if claim.fate in ("vanished", "natural_death", "predation")]
+def scenarios_of(reviewed, name):
+    scenarios = reviewed.judged.verdicts[reviewed.unaided.index.get_loc(name)].scenarios
+    return [scenario for scenario in scenarios if scenario.fate in ("vanished", "natural_death", "predation")]
 
 
 def test_two_readers_are_compared_and_their_disputes_wait_for_a_settling_row(reviewed):

@@ -12,8 +12,8 @@ import telemfate
 from telemfate.errors import Findings
 from telemfate.evidence.model.fit import Effort
 from telemfate.models.engine.structure import Posterior, Structure
-from telemfate.models.telemetry import accounts
 from telemfate.models.telemetry import histories as codes
+from telemfate.models.telemetry import scenarios
 from telemfate.models.telemetry.model import Telemetry
 from telemfate.study.settings import model_settings
 
@@ -109,7 +109,7 @@ def test_plain_histories_fall_back_to_the_multistate_model(weekly):
 
 
 def expected_events(h):
-    """Of F, M and E, and the years at risk, with each account counted by its probability."""
+    """Of F, M and E, and the years at risk, with each scenario counted by its probability."""
     last = h.last_code()[1]
     lost = (last == codes.UNDETECTED) & ~h.survived & (h.known_until < h.until)
     events = h.weight @ np.column_stack([lost | (last == codes.HARVESTED), last == codes.DEAD, last == codes.EMIGRATED])
@@ -119,8 +119,8 @@ def expected_events(h):
 def test_the_best_rates_imply_the_events_that_the_fates_expect(weekly):
     events, years = expected_events(weekly)
     implied = weekly.weight @ weekly.exposure() @ weekly.judged_under
-    assert implied[[codes.DEAD, codes.EMIGRATED]].to_numpy() == approx(events[1:] + accounts.PRIOR_EVENTS)
-    assert yearly(weekly) * years == approx(events, abs=accounts.PRIOR_EVENTS)
+    assert implied[[codes.DEAD, codes.EMIGRATED]].to_numpy() == approx(events[1:] + scenarios.PRIOR_EVENTS)
+    assert yearly(weekly) * years == approx(events, abs=scenarios.PRIOR_EVENTS)
 
 
 def test_the_draws_of_a_study_average_to_its_probabilities(weekly):
@@ -157,7 +157,7 @@ def scripted(like, weeks, ending, chances):
 
 
 def settled(h, chances):
-    """With only the accounts that these chances of 0 or 1 choose, so that nothing is imputed."""
+    """With only the scenarios that these chances of 0 or 1 choose, so that nothing is imputed."""
     kept = h.rows(np.column_stack([chances, 1 - chances]).ravel() == 1)
     options = pd.DataFrame({"fish": kept.fish, "probability": 1.0})
     return replace(kept, option=np.arange(len(options)), options=options, by_draw=None)
@@ -196,9 +196,9 @@ def test_doubt_that_fish_do_not_share_adds_the_spread_of_separate_coins(weekly):
     assert drawn.std() == approx(tossed.std(), rel=0.12)
 
 
-def test_a_fish_has_one_account_in_each_draw_and_each_as_often_as_it_should(weekly):
+def test_a_fish_has_one_scenario_in_each_draw_and_each_as_often_as_it_should(weekly):
     steady = replace(weekly, by_draw=np.tile(weekly.options.probability, (DRAWS, 1)))
-    chosen = accounts.impute(steady, seed=1)
+    chosen = scenarios.impute(steady, seed=1)
     assert (pd.DataFrame(chosen.T).groupby(weekly.options.fish).sum() == 1).all(axis=None)
     assert chosen.mean(axis=0) == approx(weekly.options.probability.to_numpy(), abs=2 / DRAWS)
 
@@ -231,7 +231,7 @@ def test_a_small_chance_of_hiding_does_not_bring_short_lived_fish_back(brief_liv
 def test_best_rates_that_part_from_the_fates_say_so_and_pooled_ones_do_not_part(weekly):
     """Under so high a hazard, a small chance of being alive at the end is strong evidence that a fish was."""
     h = scripted(weekly, np.linspace(0.2, 1.8, 100), codes.UNDETECTED, np.full((DRAWS, 100), 0.95))
-    h = replace(h, judged_under=accounts.judged_under(h, np.full(WEEKS, 7)).judged_under * 2)
+    h = replace(h, judged_under=scenarios.judged_under(h, np.full(WEEKS, 7)).judged_under * 2)
     assert "Z implies" in str(telemfate.fit(h, **CONSTANT).warnings)
     pooled, (events, years) = telemfate.fit(h, draws=500, **FORMS), expected_events(h)
     assert np.median(pooled.draws["F_per_year"]) * years == approx(events[0], rel=0.05)

@@ -60,10 +60,10 @@ def fitted(shares, fish=1200, days=60, background=0.004):
     death = np.minimum(doomed, rng.exponential(1 / background, fish))
     died = death < days
     earliest = np.where(died, np.floor(death), days)
-    accounts = pd.DataFrame(dict(zip(ROW, (earliest, earliest + died, died, died, died))))
-    accounts = accounts.assign(fish=np.arange(fish), handling=0)
+    scenarios = pd.DataFrame(dict(zip(ROW, (earliest, earliest + died, died, died, died))))
+    scenarios = scenarios.assign(fish=np.arange(fish), handling=0)
     tags = pd.DataFrame({"fish_id": np.arange(fish).astype(str), "gear": np.take(["hook", "net"], group)})
-    found, of_release = fit_post_release(accounts, np.ones((4, fish)), tags, Model(post_release="~ gear", draws=200))
+    found, of_release = fit_post_release(scenarios, np.ones((4, fish)), tags, Model(post_release="~ gear", draws=200))
     return found.table.set_index(["group", "quantity"]), of_release.mean(axis=0), doomed == death, death
 
 

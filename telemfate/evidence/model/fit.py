@@ -23,7 +23,7 @@ RIVAL_MARGIN, RIVAL_SDS = 12.0, 2.0
 The margin is about the spread of the log-likelihood within one posterior of a few hundred parameters.
 """
 EVEN_STRIDE = (5**0.5 - 1) / 2
-"""Its multiples spread evenly between 0 and 1, so that a rival account gets its share of few draws."""
+"""Its multiples spread evenly between 0 and 1, so that a rival explanation gets its share of few draws."""
 STREAM = 5000
 """Keeps these random numbers apart from those of the rates."""
 CLIMBING_STEPS = 22_000

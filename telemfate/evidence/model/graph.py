@@ -119,7 +119,7 @@ IS_OPEN = np.array(
 
 
 class Path(NamedTuple):
-    """One account of every step: the states on either side, and the route or the change between them, or -1."""
+    """One draw of every step: the states on either side, and the route or the change between them, or -1."""
 
     before: np.ndarray
     state: np.ndarray

@@ -180,7 +180,7 @@ prior = _Part("Fixes")
 FIX_ERROR = prior(LogNormal(1, 0.65), "ratio", "Of a still tag's steps to what `stationary_radius_m` or `accuracy_m` leads one to expect, for each method", "Aircraft err by ten times as much as boats")
 HASTE = prior({0.6: 0.1, 1: 0.65, 1.6: 0.12, 2.7: 0.05, 5.5: 0.04, 11: 0.025, 22: 0.015}, "factor: share", "On that, for each month", "Crews and seasons differ")
 STRIDES = prior(LogNormal((100, 300, 900, 2700, 600, 40, 150, 40), 1.3), "m a fortnight", "The step of each temperament that moves, of a fish that died on the way, the further error of a somewhat and of a badly obscured tag, and the step of a resting fish")
-WIDE_STRIDES = prior(LogNormal((500, 700, 1200, 2700, 600, 40, 150, 40), (0.1, 0.3, 0.6, 1.3, 1.3, 0.5, 0.1, 1.3)), "m a fortnight", "The same in the rival account, where fixes are all there is: no live fish keeps within a badly placed tag's error for long", "Neely Henry bass")
+WIDE_STRIDES = prior(LogNormal((500, 700, 1200, 2700, 600, 40, 150, 40), (0.1, 0.3, 0.6, 1.3, 1.3, 0.5, 0.1, 1.3)), "m a fortnight", "The same in the rival explanation, where fixes are all there is: no live fish keeps within a badly placed tag's error for long", "Neely Henry bass")
 MISFIT = prior(0.05, "log-likelihood a fix", "By which that rival may trail and still be kept", "Real fixes err together, by crew and season, in ways that the model does not have")
 STEP_GROWTH = prior(0.25, "power", "How steps grow with the time between fixes", "Between a home range and a random walk")
 STEP_SPREADS = prior(LogNormal((0.65, 0.7, 1.0, 0.65), 0.25), "log scale", "Of the steps of a still tag, of a moving fish, of a fish that died on the way, and of an obscured tag")
@@ -220,6 +220,6 @@ REPORTED = prior(1e-5, "per step", "That a live fish is reported released, or a 
 MISREPORTED = prior(1e-12, "per step", "The same in any other state")
 
 prior = _Part("Your calls")
-MISTAKEN = prior(1e-4, "factor", "On an account of a fish that denies a call or a bound in overrides.csv", "A call that the record plainly contradicts stands for that fish, but teaches nothing")
+MISTAKEN = prior(1e-4, "factor", "On a path of states that denies a call or a bound in overrides.csv", "A call that the record plainly contradicts stands for that fish, but teaches nothing")
 WRONG_CAUSE = prior(0.01, "factor", "On one that has it end by another cause")
 # fmt: on

@@ -56,7 +56,7 @@ class Values(NamedTuple):
     changes: Effects
     batteries: np.ndarray
     fatal_from_day: float = np.inf
-    """In the rival account, no fish survives an absence that follows a sign on this day or later."""
+    """In the rival explanation, no fish survives an absence that follows a sign on this day or later."""
 
 
 def _branch(route: s.Route) -> int:

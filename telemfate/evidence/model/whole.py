@@ -112,15 +112,15 @@ class Model:
             return self.transitions.log_occam(hazards, sweep.hazard, sweep.path, rng) + of_fixes
 
     def allowance(self, parameters: Parameters) -> float:
-        """By how much more than others this account may trail the best, and still be kept."""
+        """By how much more than others this start may trail the best, and still be kept."""
         fixes = parameters.instruments.get(Fixes.name)
         return priors.MISFIT * np.isfinite(self.steps["step_m"]).sum() if fixes and fixes.is_rival else 0.0
 
     def rival(self, sweep: Sweep, luck: float, rng: np.random.Generator) -> Sweep:
-        """The account in which the fish that are away at the end were lost, or else the sweep as it is.
+        """The explanation in which the fish that are away at the end were lost, or else the sweep as it is.
 
         Its prior chance, which ``luck`` is held against, grows with their absence and is 1 after a year. There is no
-        such account once as many have come back. Any that came back, or was caught, since these began to go may
+        such rival once as many have come back. Any that came back, or was caught, since these began to go may
         refute it.
         """
         steps, path, last_sign_day = self.steps, sweep.path, self.transitions.last_sign_day

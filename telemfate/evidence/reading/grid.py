@@ -125,7 +125,7 @@ def cut_steps(observed: Observed, ends: Iterable[tuple[int, float]] = ()) -> Gri
             _month_cuts(keys.on(every, first), keys.on(every, after)),
             by_themselves,
             by_themselves + 1,
-            keys.at(scene.looks.fish, scene.looks.time) + 1,
+            keys.at(scene.search_occasions.fish, scene.search_occasions.time) + 1,
             keys.at(scene.signs.fish[found], scene.signs.first[found]) + 1,
             *(keys.at(record.fish, record.fixes["time"][record.fixes["outside"]]) + 1 for record in scene.records),
             np.array([keys.at(fish, time) + 1 for fish, time in ends], np.int64),

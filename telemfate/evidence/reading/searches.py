@@ -18,9 +18,12 @@ LEAST_STEP_M = 3.0
 
 def search_columns(grid: Grid, day_ends: np.ndarray) -> dict[str, np.ndarray]:
     scene, keys = grid.keys.scene, grid.keys
-    signs, looks = scene.signs, scene.looks
+    signs, occasions = scene.signs, scene.search_occasions
     on_days, signalled = keys.at(signs.fish, signs.first), np.isfinite(signs.signal)
-    found, reach = grid.marked(on_days[signs.found]), grid.put(keys.at(looks.fish, looks.time), looks.reach, 0.0)
+    found, reach = (
+        grid.marked(on_days[signs.found]),
+        grid.put(keys.at(occasions.fish, occasions.time), occasions.reach, 0.0),
+    )
     reach[found & (reach == 0)] = np.median(REACHES)  # a fix on a day with no search
     return {
         "search_reach": reach,

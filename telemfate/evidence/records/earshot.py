@@ -19,8 +19,8 @@ STEEPNESS = np.array([2.0, 3.0, 4.5, 6.5, 9.0])[None, :, None]
 """The powers of distance tried for the fall in hearing."""
 SHARES_NEARBY = (0.3, 0.6, 0.9)
 """The shares of hours tried for two receivers side by side."""
-HOURS_A_LOOK, MOST_LOOKS = 24, 10
-"""Hours of one day are alike, and a pair of stations has its own quirks. So a pair counts for this many looks."""
+HOURS_A_TRIAL, MOST_TRIALS = 24, 10
+"""Hours of one day are alike, and a pair of stations has its own quirks. So a pair counts for this many trials."""
 OVERLAP_RANGES = 1.3
 """Discs one range wide share half as many tags at this distance as they do side by side, with soft edges."""
 FARTHEST_RANGES = 40
@@ -64,16 +64,16 @@ def fit_hearing(study: Study, records: list[Record], louder: list[np.ndarray], e
     apart = np.hypot(places[:, 0, None] - places[:, 0], places[:, 1, None] - places[:, 1])
     lead_hours, shared = _shared_hours(records, louder, effort)
     leader, other = np.nonzero((apart < FARTHEST_RANGES * stated_m) & (apart > 0) & (lead_hours > 0))
-    looks = [(apart[leader, other] / OVERLAP_RANGES, shared[leader, other], lead_hours[leader, other])]
-    looks += [_known_tag(record, places, effort) for record in records if record.reference == "sentinel"]
-    metres, heard, hours = (np.concatenate(column) for column in zip(*looks))
-    weights = _weigh(metres / stated_m, np.minimum(heard / hours, 1), np.minimum(hours / HOURS_A_LOOK, MOST_LOOKS))
+    trials = [(apart[leader, other] / OVERLAP_RANGES, shared[leader, other], lead_hours[leader, other])]
+    trials += [_known_tag(record, places, effort) for record in records if record.reference == "sentinel"]
+    metres, heard, hours = (np.concatenate(column) for column in zip(*trials))
+    weights = _weigh(metres / stated_m, np.minimum(heard / hours, 1), np.minimum(hours / HOURS_A_TRIAL, MOST_TRIALS))
     by_range, ranges_m = weights.sum(axis=1), RANGES.ravel() * stated_m
     lower_m, range_m, upper_m = np.interp([0.025, 0.5, 0.975], np.cumsum(by_range) - by_range / 2, ranges_m)
 
     both = shared + shared.T
     hours_heard = np.diagonal(lead_hours) + shared.sum(axis=0)
-    often = both >= np.maximum(HOURS_A_LOOK, ONE_EARSHOT_SHARE * np.minimum.outer(hours_heard, hours_heard))
+    often = both >= np.maximum(HOURS_A_TRIAL, ONE_EARSHOT_SHARE * np.minimum.outer(hours_heard, hours_heard))
     one_earshot = (often & ~(apart > ONE_EARSHOT_RANGES * range_m)) | np.eye(len(places), dtype=bool)
     steepness = float(weights.sum(axis=0) @ STEEPNESS.ravel())
     return Hearing(range_m, lower_m, upper_m, steepness, int((heard > 0).sum()), one_earshot)
@@ -105,10 +105,10 @@ def _known_tag(record: Record, places: np.ndarray, effort: Effort) -> tuple[np.n
     return metres[known], heard[known], hours[known]
 
 
-def _weigh(distance: np.ndarray, share: np.ndarray, looks: np.ndarray) -> np.ndarray:
+def _weigh(distance: np.ndarray, share: np.ndarray, trials: np.ndarray) -> np.ndarray:
     """The posterior over `RANGES` and `STEEPNESS`. Distances are in stated ranges."""
     steps, step = np.unique(np.round(np.log(np.maximum(distance, 0.01)), 1), return_inverse=True)
-    hits, tries = np.bincount(step, share * looks, len(steps)), np.bincount(step, looks, len(steps))
+    hits, tries = np.bincount(step, share * trials, len(steps)), np.bincount(step, trials, len(steps))
     fall = 1 / (1 + (np.exp(steps) / RANGES) ** STEEPNESS)
     chances = [nearby * fall + FAR_SHARING for nearby in SHARES_NEARBY]
     likelihood = np.array([np.log(chance) @ hits + np.log1p(-chance) @ (tries - hits) for chance in chances])

@@ -227,8 +227,8 @@ def _last_searches(study: Study) -> dict[str, float]:
     """When each area was last searched. A fix, or a failure to find a tag, shows that someone was looking."""
     ends = pd.Series(midnights(study.searches.date, study.settings.zone) + 1, study.searches.area.to_numpy(object))
     last = ends.groupby(level=0).max().to_dict()
-    looks = np.concatenate([to_days(study.fixes.time), to_days(study.misses.time)])
-    return last | ({"": max(looks.max(), last.get("", -np.inf))} if len(looks) else {})
+    searched = np.concatenate([to_days(study.fixes.time), to_days(study.misses.time)])
+    return last | ({"": max(searched.max(), last.get("", -np.inf))} if len(searched) else {})
 
 
 def _place_fixes(study: Study) -> np.ndarray:

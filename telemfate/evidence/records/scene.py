@@ -13,8 +13,8 @@ from telemfate.evidence.records.days import heard_days, ranges_apart
 from telemfate.evidence.records.earshot import Hearing, fit_hearing, louder_hearings
 from telemfate.evidence.records.effort import Effort, measure_effort
 from telemfate.evidence.records.groups import covariate_classes
-from telemfate.evidence.records.looks import Looks, list_looks
 from telemfate.evidence.records.record import Record, make_records
+from telemfate.evidence.records.search_occasions import SearchOccasions, list_occasions
 from telemfate.evidence.records.signs import Signs, read_signs
 from telemfate.evidence.records.visits import Visits, list_visits
 from telemfate.evidence.records.wandering import daily_wandering
@@ -41,7 +41,7 @@ class Scene:
     """Each day on which a tag was heard anywhere, by fish: see `days`."""
     signs: Signs
     visits: Visits
-    looks: Looks
+    search_occasions: SearchOccasions
     groups: dict[str, np.ndarray]
     """For some covariates of the tagging sheet: each fish's class, or -1."""
     horizon: np.ndarray
@@ -94,7 +94,7 @@ def set_scene(study: Study, movement: Movement, findings: Findings) -> Scene:
     signs = read_signs(study, records, louder, days, effort, places)
     visits = list_visits(records, signs, study.settings.rules.away_hours / 24, effort.area, role)
     horizon = np.array(list(map(_horizon, records)))
-    looks = list_looks(study, records, signs, effort, horizon)
+    occasions = list_occasions(study, records, signs, effort, horizon)
     return Scene(
         rules=study.settings.rules,
         names=study.stations.station.to_numpy(object),
@@ -108,7 +108,7 @@ def set_scene(study: Study, movement: Movement, findings: Findings) -> Scene:
         days=days,
         signs=signs,
         visits=visits,
-        looks=looks,
+        search_occasions=occasions,
         groups=covariate_classes(study.tags),
         horizon=horizon,
         wandering=daily_wandering(study, effort),

@@ -1,1 +1,1 @@
-"""The sentence of each rule: the evidence for a claim, with its numbers."""
+"""The sentence of each rule: the evidence for a scenario, with its numbers."""

@@ -27,8 +27,8 @@ def last_sign(scene: Scene, record: Record) -> str:
 
 def failed_searches(scene: Scene, fish: int, until: float = np.inf) -> int:
     """Since its last sign, of those that had a fair chance."""
-    own = slice(*np.searchsorted(scene.looks.fish, [fish, fish + 1]))
-    time, reach = scene.looks.time[own], scene.looks.reach[own]
+    own = slice(*np.searchsorted(scene.search_occasions.fish, [fish, fish + 1]))
+    time, reach = scene.search_occasions.time[own], scene.search_occasions.reach[own]
     return int(((time > scene.last_sign[fish]) & (time <= until) & (reach > FAIR_REACH)).sum())
 
 

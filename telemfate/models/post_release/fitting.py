@@ -56,28 +56,28 @@ class PostRelease:
 
 
 def fit_post_release(
-    accounts: pd.DataFrame, chosen: np.ndarray, fish: pd.DataFrame, model: Model
+    scenarios: pd.DataFrame, chosen: np.ndarray, fish: pd.DataFrame, model: Model
 ) -> tuple[PostRelease, np.ndarray]:
-    """Also, for each imputation and each account, the chance that its death was of the handling.
+    """Also, for each imputation and each scenario, the chance that its death was of the handling.
 
-    ``accounts`` has ``fish`` (its row of ``fish``), ``handling`` (0 at release, and then each recapture in turn),
-    and the columns `ROW`. ``chosen`` is imputations by accounts.
+    ``scenarios`` has ``fish`` (its row of ``fish``), ``handling`` (0 at release, and then each recapture in turn),
+    and the columns `ROW`. ``chosen`` is imputations by scenarios.
     """
     findings, structure, model = Findings(), Structure(), model.model_copy(update={"method": "bayes"})
-    accounts = _within_window(accounts)
-    died = chosen.mean(axis=0) * (accounts.may_be_release | accounts.may_be_background).to_numpy()
-    cells, is_first = fish.assign(period=1, _fish=fish.fish_id), (accounts.handling == 0).to_numpy()
-    early = np.bincount(accounts.fish, died * is_first * (accounts.latest < MEDIAN_DAYS * SHORT_FOLLOW_UP), len(fish))
+    scenarios = _within_window(scenarios)
+    died = chosen.mean(axis=0) * (scenarios.may_be_release | scenarios.may_be_background).to_numpy()
+    cells, is_first = fish.assign(period=1, _fish=fish.fish_id), (scenarios.handling == 0).to_numpy()
+    early = np.bincount(scenarios.fish, died * is_first * (scenarios.latest < MEDIAN_DAYS * SHORT_FOLLOW_UP), len(fish))
     share = structure.block("post_release", str(model.post_release), cells, early, np.ones(len(fish)), share=True)
     if structure.hierarchical:
         raise InputError(Problem("model.post_release cannot be hierarchical", "Take that word out of the formula."))
-    recaptures = accounts[~is_first].drop_duplicates(["fish", "handling"])
+    recaptures = scenarios[~is_first].drop_duplicates(["fish", "handling"])
     again = structure.shares(0.1)[0] if len(recaptures) else -1
-    usual = (died.sum() - early.sum() + 1) / (chosen.mean(axis=0) @ accounts.latest + 1) / 2
+    usual = (died.sum() - early.sum() + 1) / (chosen.mean(axis=0) @ scenarios.latest + 1) / 2
     delay = [*structure.amounts(MEDIAN_DAYS, MEDIAN_LOG_SD), *structure.amounts(1.0, SHAPE_LOG_SD)]
     shared = [*delay, *structure.shares(0.8), *structure.rates([usual, usual])]
-    place, median = np.where(is_first, share[accounts.fish], again), delay[0]
-    data = pack(np.column_stack([place, accounts[ROW].astype(float)]), [chosen.mean(axis=0)], [shared])
+    place, median = np.where(is_first, share[scenarios.fish], again), delay[0]
+    data = pack(np.column_stack([place, scenarios[ROW].astype(float)]), [chosen.mean(axis=0)], [shared])
     posterior = Posterior(
         structure, [Likelihood(likelihood.log_likelihood, data, 0, Variants(start_of(data, 1), chosen))]
     )
@@ -94,7 +94,7 @@ def fit_post_release(
             )
     solution = solve(posterior, quantities, model, findings)
     assert solution.draws is not None
-    _check_follow_up(solution.table, accounts[is_first & (died == 0)], findings)
+    _check_follow_up(solution.table, scenarios[is_first & (died == 0)], findings)
 
     formula, size = structure.coefficients.get("post_release"), solution.draws.shape[:2]
     coefficients, draws = pd.DataFrame(), {}
@@ -113,27 +113,27 @@ def fit_post_release(
     number = np.arange(len(chosen))
     theta = solution.theta.reshape(*size, -1)[number % size[0], ((number + 0.5) * size[1] / len(chosen)).astype(int)]
     values = posterior.project(theta, scipy.sparse.eye_array(len(structure.link), format="csr"))
-    of_release = _chance_of_release(accounts, values[:, place], *values[:, shared].T[..., None])
+    of_release = _chance_of_release(scenarios, values[:, place], *values[:, shared].T[..., None])
     return replace(found, recaptures=len(recaptures)), of_release
 
 
-def _within_window(accounts: pd.DataFrame) -> pd.DataFrame:
-    is_within = accounts.earliest < WINDOW_DAYS
-    return accounts.assign(
-        earliest=accounts.earliest.where(is_within, WINDOW_DAYS),
-        latest=accounts.latest.where(is_within, WINDOW_DAYS),
-        may_be_release=accounts.may_be_release & is_within,
-        may_be_background=accounts.may_be_background & is_within,
+def _within_window(scenarios: pd.DataFrame) -> pd.DataFrame:
+    is_within = scenarios.earliest < WINDOW_DAYS
+    return scenarios.assign(
+        earliest=scenarios.earliest.where(is_within, WINDOW_DAYS),
+        latest=scenarios.latest.where(is_within, WINDOW_DAYS),
+        may_be_release=scenarios.may_be_release & is_within,
+        may_be_background=scenarios.may_be_background & is_within,
     )
 
 
-def _chance_of_release(accounts: pd.DataFrame, share: np.ndarray, *shared: np.ndarray) -> np.ndarray:
-    """Draws by accounts."""
-    (median, shape, seen, dying, losing), is_seen = shared, accounts.is_seen.to_numpy()
-    first, last = (0.5 ** ((accounts[end].to_numpy() / median) ** shape) for end in ("earliest", "latest"))
-    width, spared = (accounts.latest - accounts.earliest).to_numpy(), 1 - share + share * (first + last) / 2
-    of_release = accounts.may_be_release.to_numpy() * share * (first - last) * np.where(is_seen, seen, 1 - seen)
-    otherwise = accounts.may_be_background.to_numpy() * np.where(is_seen, dying, losing) * width * spared
+def _chance_of_release(scenarios: pd.DataFrame, share: np.ndarray, *shared: np.ndarray) -> np.ndarray:
+    """Draws by scenarios."""
+    (median, shape, seen, dying, losing), is_seen = shared, scenarios.is_seen.to_numpy()
+    first, last = (0.5 ** ((scenarios[end].to_numpy() / median) ** shape) for end in ("earliest", "latest"))
+    width, spared = (scenarios.latest - scenarios.earliest).to_numpy(), 1 - share + share * (first + last) / 2
+    of_release = scenarios.may_be_release.to_numpy() * share * (first - last) * np.where(is_seen, seen, 1 - seen)
+    otherwise = scenarios.may_be_background.to_numpy() * np.where(is_seen, dying, losing) * width * spared
     return of_release / np.maximum(of_release + otherwise, likelihood.TINY)
 
 

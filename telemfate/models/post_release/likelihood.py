@@ -5,7 +5,7 @@
 
 Each death is seen, or is only a silence. Of those after release a share is seen, and the background has a rate of each.
 
-Tables: 0, a row for each account of each handling, with the columns below; 1, the weight of each; 2, where the median,
+Tables: 0, a row for each scenario of each handling, with the columns below; 1, the weight of each; 2, where the median,
 the shape, the share seen, and the two background rates are.
 """
 

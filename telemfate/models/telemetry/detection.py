@@ -15,14 +15,16 @@ EDGE = 1e-6
 """Keeps a share off 0 and 1, where the beta has no shape."""
 
 
-def draw_detection(hits: np.ndarray, looks: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+def draw_detection(
+    hits: np.ndarray, trials: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator
+) -> np.ndarray:
     """Draws of ``shape`` by periods, from the fish heard and the fish at risk throughout each."""
-    misses, usual = looks - hits, (hits.sum() + 1) / (looks.sum() + 2)
+    misses, usual = trials - hits, (hits.sum() + 1) / (trials.sum() + 2)
     heard, unheard = WEIGHTS * usual, WEIGHTS * (1 - usual)
     fit = (betaln(heard + hits, unheard + misses) - betaln(heard, unheard)).sum(axis=1)
     chance = np.exp(fit - fit.max())
     weight = rng.choice(WEIGHTS, shape, p=chance / chance.sum())
     # The study's own share is as sure as the fish behind it, counting no period for more than that weight.
-    behind = (weight * looks / (weight + looks)).sum(axis=-1, keepdims=True)
+    behind = (weight * trials / (weight + trials)).sum(axis=-1, keepdims=True)
     centre = rng.beta(behind * usual + 1, behind * (1 - usual) + 1).clip(EDGE, 1 - EDGE)
     return rng.beta(weight * centre + hits, weight * (1 - centre) + misses)

@@ -1,8 +1,8 @@
-"""The likelihood of a study's evidence: competing hazards, with each doubtful fish a mixture over its accounts.
+"""The likelihood of a study's evidence: competing hazards, with each doubtful fish a mixture over its scenarios.
 
-An account's log-likelihood is a sum over a few *stops*, the moments at which a time at risk begins or ends. Each stop
+A scenario's log-likelihood is a sum over a few *stops*, the moments at which a time at risk begins or ends. Each stop
 adds the cumulative hazard until then, with its sign, and the log of the hazard of any ending. So the cost follows the
-number of accounts, and not their length.
+number of scenarios, and not their length.
 
 The tables are stored by columns, in the order of the names below.
 """
@@ -21,20 +21,20 @@ F, M, E, LENGTH, EXPOSURE = range(5)
 RATE, SHARE, OTHER_RATE, OTHER_SHARE = range(4)
 """Terms, as places of values. A ``SEEN`` term is rate × share. An ``UNSEEN`` one is rate × (1 - share), for both pairs.
 ``COUNTS`` says how often each is sure to have happened. One last term, for no ending, has a log of zero."""
-ACCOUNT, CELL, ELAPSED, TERM, TIMES = range(5)
+SCENARIO, CELL, ELAPSED, TERM, TIMES = range(5)
 """``STOPS``. ``ELAPSED`` is a share of the cell, and ``TIMES`` is 1 at an end and -1 at a beginning.
 
-``WEIGHTS`` has each account's log weight. Every doubtful fish's first account comes first, then every second account,
-and so on, with the fish that have most in front. ``RANKS`` says how many accounts each of those runs has."""
+``WEIGHTS`` has each scenario's log weight. Every doubtful fish's first scenario comes first, then every second one,
+and so on, with the fish that have most in front. ``RANKS`` says how many scenarios each of those runs has."""
 
 
-def work_size(cells: int, terms: int, accounts: int) -> int:
-    return 4 * cells + 3 * (terms + 1) + 4 * accounts
+def work_size(cells: int, terms: int, scenarios: int) -> int:
+    return 4 * cells + 3 * (terms + 1) + 4 * scenarios
 
 
 @arithmetic
 def _mix(scores: np.ndarray, ranks: np.ndarray, scratch: np.ndarray) -> float:
-    """The sum over fish of the log of their summed exp(scores). Leaves each account's share in ``scores``."""
+    """The sum over fish of the log of their summed exp(scores). Leaves each scenario's share in ``scores``."""
     fish = int(ranks[0]) if len(ranks) else 0
     best, mass, logs = scratch[0, :fish], scratch[1, :fish], scratch[2, :fish]
     for i in range(fish):
@@ -71,9 +71,9 @@ def log_likelihood(values: Any, gradient: Any, data: Any, work: Any) -> float:
     counts, weights = table(data, COUNTS)[0], table(data, WEIGHTS)[0]
     by_cell = view(work, 0, 4, cells.shape[1])
     by_term = view(work, by_cell.size, 3, len(counts) + 1)
-    by_account = view(work, by_cell.size + by_term.size, 4, len(weights))
+    by_scenario = view(work, by_cell.size + by_term.size, 4, len(weights))
     hazard, before, exposure, passing = by_cell[0], by_cell[1], by_cell[2], by_cell[3]
-    chance, logs, events, scores = by_term[0], by_term[1], by_term[2], by_account[0]
+    chance, logs, events, scores = by_term[0], by_term[1], by_term[2], by_scenario[0]
     first_unseen = index(seen.shape[1])
 
     total, running = 0.0, 0.0
@@ -99,11 +99,11 @@ def log_likelihood(values: Any, gradient: Any, data: Any, work: Any) -> float:
     for s in range(stops.shape[1]):
         c = index(stops[CELL, s])
         stop = logs[index(stops[TERM, s])] - before[c] - stops[ELAPSED, s] * hazard[c]
-        scores[index(stops[ACCOUNT, s])] += stops[TIMES, s] * stop
-    total += _mix(scores, table(data, RANKS)[0], by_account[1:])
+        scores[index(stops[SCENARIO, s])] += stops[TIMES, s] * stop
+    total += _mix(scores, table(data, RANKS)[0], by_scenario[1:])
 
     for s in range(stops.shape[1]):
-        c, share = index(stops[CELL, s]), stops[TIMES, s] * scores[index(stops[ACCOUNT, s])]
+        c, share = index(stops[CELL, s]), stops[TIMES, s] * scores[index(stops[SCENARIO, s])]
         events[index(stops[TERM, s])] += share
         exposure[c] += share * stops[ELAPSED, s]
         passing[c] += share

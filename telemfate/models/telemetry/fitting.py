@@ -23,7 +23,6 @@ from telemfate.models.engine.estimates import (
 from telemfate.models.engine.structure import Posterior, Structure
 from telemfate.models.formulas import names_in
 from telemfate.models.telemetry import multistate as kernel
-from telemfate.models.telemetry.accounts import whole_periods
 from telemfate.models.telemetry.cautions import review
 from telemfate.models.telemetry.checks import check_assumptions
 from telemfate.models.telemetry.detection import draw_detection
@@ -31,6 +30,7 @@ from telemfate.models.telemetry.groups import between_groups, since_release, wit
 from telemfate.models.telemetry.histories import ALIVE, Histories
 from telemfate.models.telemetry.model import COLUMN, Telemetry, priors_of
 from telemfate.models.telemetry.predicting import Predictor
+from telemfate.models.telemetry.scenarios import whole_periods
 from telemfate.study.periods import WEEK_DAYS
 from telemfate.study.settings import Model
 
@@ -156,8 +156,8 @@ def add_detection(telemetry: Telemetry, solution: Solution) -> None:
         return
     h, rng = telemetry.histories, np.random.default_rng([telemetry.model.seed, 3000])
     counted = whole_periods(h) & telemetry.watched
-    hits, looks = (h.weight @ rows[:, :-1] for rows in (counted & (h.codes == ALIVE), counted))
-    draws = draw_detection(hits, np.maximum(looks, hits), solution.draws.shape[:2], rng) * telemetry.watched[:-1]
+    hits, trials = (h.weight @ rows[:, :-1] for rows in (counted & (h.codes == ALIVE), counted))
+    draws = draw_detection(hits, np.maximum(trials, hits), solution.draws.shape[:2], rng) * telemetry.watched[:-1]
     for label, chosen in levels(telemetry.groups.drop(columns="_fish")):
         periods = h.occasions[PERIOD_COLUMNS].assign(at_risk=at_risk(telemetry, chosen))[:-1]
         labels = periods.assign(parameter="p", group=label, table="by_group" if label else "rates")

@@ -41,7 +41,7 @@ class Histories:
     option: np.ndarray
     """The row's place in ``options``."""
     options: pd.DataFrame
-    """Each account of a fish's fate, with its ``fish`` and ``probability``. A fish's first is the call."""
+    """Each scenario of a fish's fate, with its ``fish`` and ``probability``. A fish's first is the call."""
     covariates: pd.DataFrame
     """A row for each fish, with ``fish_id``."""
     occasions: pd.DataFrame

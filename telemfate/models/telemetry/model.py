@@ -2,7 +2,7 @@
 
 Multistate (Ellis): deaths and emigrations are always seen, harvests only if reported. Hightower: a dead tag is found
 with the live fish's probability, and emigrants are censored. Known fate (Friedl, and Ellis's daily model): all is seen.
-Evidence, for a study's own fish: see `accounts`.
+Evidence, for a study's own fish: see `scenarios`.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from telemfate.models import formulas
 from telemfate.models.engine.estimates import levels
 from telemfate.models.engine.likelihood import Likelihood, pack
 from telemfate.models.engine.structure import Posterior, Structure, evaluate
-from telemfate.models.telemetry import accounts, catches, collapse
+from telemfate.models.telemetry import catches, collapse, scenarios
 from telemfate.models.telemetry import histories as codes
 from telemfate.models.telemetry import multistate as kernel
 from telemfate.models.telemetry.histories import Histories
@@ -84,7 +84,7 @@ class Telemetry:
         weight, exposure = h.weight, np.pad(exposure, ((0, 0), (0, 1)))
         self.exposure = self.by_cell(exposure * weight[:, None])
         self.present = (exposure > 0) & h.called[:, None]
-        ending, ended_in = accounts.endings(h)
+        ending, ended_in = scenarios.endings(h)
         long_unheard = (last == codes.UNDETECTED) & ~h.survived & (end - h.last_alive() > 1)
         self.lost = ending == codes.UNDETECTED if self.by_evidence else long_unheard
         self.events = {name: self._count(last == code, end - 1) for name, code in zip("MEF", codes.EXITS)}
@@ -92,7 +92,7 @@ class Telemetry:
         self.events["eaten"] = self._count(h.eaten & (last == codes.DEAD), end - 1)
         after_first = np.arange(h.periods + 1) > h.start.astype(int)[:, None]
         self.hits = self.by_cell((h.codes == codes.ALIVE) * after_first * weight[:, None])
-        self.looks = np.maximum(
+        self.trials = np.maximum(
             self.by_cell(
                 (
                     np.arange(h.periods + 1)
@@ -276,7 +276,7 @@ class Telemetry:
         if modelled.any() and not self.p_apart:
             rows = self.frame[np.tile(modelled, len(self.groups))]
             index = structure.block(
-                "p", str(model.p), rows, self.hits[:, modelled].ravel(), self.looks[:, modelled].ravel(), share=True
+                "p", str(model.p), rows, self.hits[:, modelled].ravel(), self.trials[:, modelled].ravel(), share=True
             )
             cells[:, modelled, kernel.P] = index.reshape(len(self.groups), -1)
         if h.closing and self.hits[:, -1].any() and not self.by_evidence:
@@ -353,10 +353,10 @@ class Telemetry:
         h = self.histories
         if self.by_evidence and structure.method == "bayes" and h.by_draw is not None:
             return [
-                accounts.pooled_likelihood(h, self.group, cells, self.one, self.model.seed, with_p=not self.p_apart)
+                scenarios.pooled_likelihood(h, self.group, cells, self.one, self.model.seed, with_p=not self.p_apart)
             ]
         if self.by_evidence:
-            return [accounts.likelihood(h, self._as_judged, self.group, cells, self.one, with_p=not self.p_apart)]
+            return [scenarios.likelihood(h, self._as_judged, self.group, cells, self.one, with_p=not self.p_apart)]
         if h.options.fish.duplicated().any():
             usual = np.bincount(h.option, self.terms.counts @ self._usual_logs(), len(h.options))
             main = collapse.with_doubts(cells, self.terms, h, np.log(h.options.probability.to_numpy()) - usual)

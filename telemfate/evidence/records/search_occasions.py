@@ -1,4 +1,4 @@
-"""Every look that a manual search took for every tag."""
+"""Every occasion on which a manual search could have found a tag."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ STILL_THERE, FADE_DAYS = 0.7, 60
 
 
 @dataclass(frozen=True)
-class Looks:
+class SearchOccasions:
     """Each field has an entry for each search and each tag that was out, by fish and then time."""
 
     fish: np.ndarray
@@ -40,7 +40,9 @@ class Looks:
         return len(self.fish)
 
 
-def list_looks(study: Study, records: list[Record], signs: Signs, effort: Effort, horizon: np.ndarray) -> Looks:
+def list_occasions(
+    study: Study, records: list[Record], signs: Signs, effort: Effort, horizon: np.ndarray
+) -> SearchOccasions:
     """Where no search is listed, each day with a fix was one. A row that says "not found" is a search for that tag."""
     fixes = pd.DataFrame({"fish": study.fixes.fish.to_numpy(np.int64), "time": to_days(study.fixes.time)})
     fixes["day"] = effort.day_of(fixes.time)
@@ -82,7 +84,7 @@ def list_looks(study: Study, records: list[Record], signs: Signs, effort: Effort
     name_rank = np.argsort(np.argsort([record.fish_id for record in records]))
     neighbours = _neighbours(search, name_rank[fish], signs.x[before], signs.y[before])
     silent_days = time - np.array([record.last_heard for record in records])[fish]
-    return Looks(fish, time, search, found, _reach(search, coverage, found, silent_days, neighbours))
+    return SearchOccasions(fish, time, search, found, _reach(search, coverage, found, silent_days, neighbours))
 
 
 def _reach(
@@ -115,14 +117,14 @@ def _nearest(points: np.ndarray, count: int) -> np.ndarray:
 
 
 def _neighbours(search: np.ndarray, name_rank: np.ndarray, x: np.ndarray, y: np.ndarray) -> scipy.sparse.csr_array:
-    """Looks by looks: those of the same search for the tags last seen nearest. Ties go by name, not by row."""
+    """Occasions by occasions: those of the same search for the tags last seen nearest. Ties go by name, not by row."""
     own, other = [np.zeros(0, int)], [np.zeros(0, int)]
     placed = np.flatnonzero(np.isfinite(x))
     placed = placed[np.lexsort((name_rank[placed], search[placed]))]
-    for looks in np.split(placed, np.flatnonzero(np.diff(search[placed])) + 1):
-        if len(looks) > 1:
-            nearest = _nearest(x[looks] + 1j * y[looks], min(NEIGHBOURS + 1, len(looks)))
-            own.append(np.repeat(looks, nearest.shape[1]))
-            other.append(looks[nearest].ravel())
+    for occasions in np.split(placed, np.flatnonzero(np.diff(search[placed])) + 1):
+        if len(occasions) > 1:
+            nearest = _nearest(x[occasions] + 1j * y[occasions], min(NEIGHBOURS + 1, len(occasions)))
+            own.append(np.repeat(occasions, nearest.shape[1]))
+            other.append(occasions[nearest].ravel())
     rows, columns = np.concatenate(own), np.concatenate(other)
     return scipy.sparse.csr_array(((rows != columns).astype(float), (rows, columns)), shape=(len(search),) * 2)

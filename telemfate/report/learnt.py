@@ -25,16 +25,16 @@ def _rounded(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
 
-def value_text(lesson: Any) -> str:
-    if np.isnan(lesson.value):
+def value_text(row: Any) -> str:
+    if np.isnan(row.value):
         return "none seen"
-    if lesson.unit == "share":
-        return f"{lesson.value:.0%}" if 0.01 <= lesson.value <= 0.99 else f"{lesson.value:.1%}"
-    if lesson.unit == "stated lives":
-        return f"{lesson.value:.0%} of the stated life"
-    number = _rounded(lesson.value)
-    unit = {"days": "day", "tags": "tag"}.get(lesson.unit, lesson.unit) if number == "1" else lesson.unit
-    interval = "" if np.isnan(lesson.lower) else f" ({_rounded(lesson.lower)} to {_rounded(lesson.upper)})"
+    if row.unit == "share":
+        return f"{row.value:.0%}" if 0.01 <= row.value <= 0.99 else f"{row.value:.1%}"
+    if row.unit == "stated lives":
+        return f"{row.value:.0%} of the stated life"
+    number = _rounded(row.value)
+    unit = {"days": "day", "tags": "tag"}.get(row.unit, row.unit) if number == "1" else row.unit
+    interval = "" if np.isnan(row.lower) else f" ({_rounded(row.lower)} to {_rounded(row.upper)})"
     return f"{number} {unit}{interval}"
 
 

@@ -1,13 +1,13 @@
-"""The likelihood of a study's own evidence: each fish is a sum over the accounts of its fate.
+"""The likelihood of a study's own evidence: each fish is a sum over the scenarios of its fate.
 
-An account is a time at risk and an ending, so it adds survival to that moment times the hazard of that ending. Silence
+A scenario is a time at risk and an ending, so it adds survival to that moment times the hazard of that ending. Silence
 has been weighed already, so p is only described and moves no rate.
 
-A Bayesian fit pools over many imputations: in each, every fish has one account, from one draw of the model of the
+A Bayesian fit pools over many imputations: in each, every fish has one scenario, from one draw of the model of the
 fates. So the rates agree with the fates, and carry all their doubt.
 
-Maximum likelihood sums over the accounts. Each one's weight is its probability over its likelihood under the hazards by
-which the fates were judged, which leaves the evidence alone.
+Maximum likelihood sums over the scenarios. Each one's weight is its probability over its likelihood under the hazards
+by which the fates were judged, which leaves the evidence alone.
 """
 
 from __future__ import annotations
@@ -63,7 +63,7 @@ def whole_periods(h: Histories) -> np.ndarray:
 
 
 class _Tally:
-    """Turns a number of times for each account into each term's count and each cell's exposure.
+    """Turns a number of times for each scenario into each term's count and each cell's exposure.
 
     ``cells`` are as the multistate likelihood has them, and ``one`` is the place of a value that is always 1.
     """
@@ -74,15 +74,17 @@ class _Tally:
         self.row_term = np.full(len(ending), -1)
         for code, kind in ENDINGS.items():
             self.row_term[ending == code] = kind * len(cells) + self.ended_in[ending == code]
-        self.stops, self.by_account = _stops(h, first_cell, self.row_term)
+        self.stops, self.by_scenario = _stops(h, first_cell, self.row_term)
         row, occasion = np.nonzero(whole_periods(h) & with_p)
-        look = np.where(h.codes[row, occasion] == codes.ALIVE, HEARD, UNHEARD)
-        self.looks = np.bincount(look * len(cells) + first_cell[row] + occasion, h.weight[row], len(self.places))
+        outcome = np.where(h.codes[row, occasion] == codes.ALIVE, HEARD, UNHEARD)
+        self.detections = np.bincount(
+            outcome * len(cells) + first_cell[row] + occasion, h.weight[row], len(self.places)
+        )
 
     def of(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From the times that each stop happened."""
         stops = self.stops
-        counts = self.looks + np.bincount(stops.term + 1, times, len(self.places) + 1)[1:]
+        counts = self.detections + np.bincount(stops.term + 1, times, len(self.places) + 1)[1:]
         passing = np.bincount(stops.cell, times, len(self.cells))
         return counts, np.bincount(
             stops.cell, times * stops.elapsed, len(self.cells)
@@ -104,13 +106,13 @@ class _Tally:
 
 def impute(h: Histories, seed: int) -> np.ndarray:
     assert h.by_draw is not None
-    return choose_accounts(h.options.fish.to_numpy(), h.by_draw, seed)
+    return choose_scenarios(h.options.fish.to_numpy(), h.by_draw, seed)
 
 
-def choose_accounts(fish: np.ndarray, by_draw: np.ndarray, seed: int) -> np.ndarray:
-    """Draws by accounts: 1 for each fish's account in that draw.
+def choose_scenarios(fish: np.ndarray, by_draw: np.ndarray, seed: int) -> np.ndarray:
+    """Draws by scenarios: 1 for each fish's scenario in that draw.
 
-    A fish's luck is spread evenly over the draws, so that it has each account about as often as it should.
+    A fish's luck is spread evenly over the draws, so that it has each scenario about as often as it should.
     """
     rng = np.random.default_rng([seed, IMPUTING])
     firsts, own = np.unique(fish, return_index=True, return_inverse=True)[1:]
@@ -130,7 +132,7 @@ def pooled_likelihood(
 ) -> Likelihood:
     """With a variant for each imputation. Its own data are their mean."""
     tally = _Tally(h, group, cells, one, with_p)
-    times = impute(h, seed) @ tally.by_account
+    times = impute(h, seed) @ tally.by_scenario
     counts, exposure = tally.of(times.mean(axis=0))
     used = np.flatnonzero(counts)
     data = pack(*tally.tables(used, counts, exposure).values())
@@ -142,9 +144,9 @@ def pooled_likelihood(
 def likelihood(
     h: Histories, as_judged: Histories, group: np.ndarray, cells: np.ndarray, one: int, *, with_p: bool
 ) -> Likelihood:
-    """Summed over accounts. ``as_judged`` has the rows of ``h``, before any ending was renamed to suit the model."""
+    """Summed over scenarios. ``as_judged`` has the rows of ``h``, before any ending was renamed to suit the model."""
     tally = _Tally(h, group, cells, one, with_p)
-    sure, doubts = _split(tally.by_account, h.options.fish.to_numpy())
+    sure, doubts = _split(tally.by_scenario, h.options.fish.to_numpy())
     counts, exposure = tally.of(sure)
 
     ends = tally.row_term >= 0
@@ -184,7 +186,7 @@ def _places(cells: np.ndarray, one: int) -> np.ndarray:
 
 
 def _stops(h: Histories, first_cell: np.ndarray, term: np.ndarray) -> tuple[pd.DataFrame, scipy.sparse.csr_array]:
-    """The distinct stops, and how many times each account has each."""
+    """The distinct stops, and how many times each scenario has each."""
     time = np.append(h.start, np.maximum(h.known_until, h.start))
     cell, term = np.tile(first_cell, 2) + time.astype(int), np.append(np.full(len(term), -1), term)
     number, example = collapse.number_rows([cell, time, term])
@@ -193,18 +195,18 @@ def _stops(h: Histories, first_cell: np.ndarray, term: np.ndarray) -> tuple[pd.D
     return stops, scipy.sparse.csr_array((times, (np.tile(h.option, 2), number)), (len(h.options), len(stops)))
 
 
-def _split(by_account: scipy.sparse.csr_array, fish: np.ndarray) -> tuple[np.ndarray, scipy.sparse.csr_array]:
-    """The stops that most of a fish's accounts share, summed over the fish, and how each account differs from that."""
+def _split(by_scenario: scipy.sparse.csr_array, fish: np.ndarray) -> tuple[np.ndarray, scipy.sparse.csr_array]:
+    """The stops that most of a fish's scenarios share, summed over the fish, and how each differs from that."""
     _, own, size = np.unique(fish, return_inverse=True, return_counts=True)
-    shared = scipy.sparse.csr_array((1 / size[own], (own, np.arange(len(fish))))) @ by_account
+    shared = scipy.sparse.csr_array((1 / size[own], (own, np.arange(len(fish))))) @ by_scenario
     shared.data = shared.data.round()
-    differences = by_account - shared[own]
+    differences = by_scenario - shared[own]
     differences.eliminate_zeros()
     return shared.sum(axis=0), differences
 
 
 def _by_rank(fish: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """The accounts of doubtful fish in the kernel's order, and how many there are of each rank."""
+    """The scenarios of doubtful fish in the kernel's order, and how many there are of each rank."""
     rank, size = fish.groupby(fish).cumcount().to_numpy(), fish.groupby(fish).transform("size").to_numpy()
     order = np.lexsort((fish, -size, rank))
     order = order[size[order] > 1]

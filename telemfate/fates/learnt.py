@@ -40,7 +40,7 @@ REFERENCE_TAGS = {
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Learnt:
     quantity: str
     value: float
     unit: str
@@ -51,9 +51,9 @@ class Lesson:
     upper: float = np.nan
 
 
-def lessons_table(posterior: Posterior, fix_methods: Sequence[str] = ()) -> pd.DataFrame:
+def learnt_table(posterior: Posterior, fix_methods: Sequence[str] = ()) -> pd.DataFrame:
     """A row for each quantity that the study's design has. ``fix_methods`` names its methods, in sorted order."""
-    lessons = [
+    learnt = [
         *_hearing(posterior),
         *_fix_errors(posterior, fix_methods),
         *_sensors(posterior),
@@ -66,7 +66,7 @@ def lessons_table(posterior: Posterior, fix_methods: Sequence[str] = ()) -> pd.D
         *_limits(posterior),
         *_reference_tags(posterior),
     ]
-    table = pd.DataFrame([vars(lesson) for lesson in lessons], columns=COLUMNS)
+    table = pd.DataFrame([vars(row) for row in learnt], columns=COLUMNS)
     return table.astype({"value": float, "lower": float, "upper": float, "mostly_prior": bool}).round(3)
 
 
@@ -85,7 +85,7 @@ def _interval(draws: np.ndarray) -> tuple[float, float]:
     return float(lower), float(upper)
 
 
-def _hearing(posterior: Posterior) -> Iterator[Lesson]:
+def _hearing(posterior: Posterior) -> Iterator[Learnt]:
     scene, hearing = posterior.scene, posterior.scene.hearing
     if not np.isfinite(scene.places).any():
         return
@@ -94,7 +94,7 @@ def _hearing(posterior: Posterior) -> Iterator[Lesson]:
     is_at_edge = np.isclose([hearing.lower_m, hearing.upper_m], stated_m * RANGES.ravel()[[0, -1]]).any()
     advice = ", and the fit went as far from it as it can: set detection_range_m nearer this" if is_at_edge else ""
     log_sd = np.log(hearing.upper_m / hearing.lower_m) / WIDTH_OF_95
-    yield Lesson(
+    yield Learnt(
         "Detection range",
         hearing.range_m,
         "m",
@@ -106,7 +106,7 @@ def _hearing(posterior: Posterior) -> Iterator[Lesson]:
     )
 
 
-def _fix_errors(posterior: Posterior, names: Sequence[str]) -> Iterator[Lesson]:
+def _fix_errors(posterior: Posterior, names: Sequence[str]) -> Iterator[Learnt]:
     """Each method's is the usual step of a still tag, between two fixes by that method where there are such."""
     signs, error_m = posterior.scene.signs, posterior.fix_error_m[posterior.sign_step]
     rows = np.flatnonzero(np.isfinite(signs.step_m) & np.isfinite(error_m))
@@ -118,7 +118,7 @@ def _fix_errors(posterior: Posterior, names: Sequence[str]) -> Iterator[Lesson]:
         if not steps.any():
             steps = (method == number) & (before != RELEASE)
         tags = len(np.unique(signs.fish[rows[steps & still]]))
-        yield Lesson(
+        yield Learnt(
             "Fix error" if len(methods) == 1 else f"Fix error ({_method_name(number, names)})",
             float(np.median(usual_m[steps] if tags < FEWEST_TAGS else signs.step_m[rows[steps & still]])),
             "m",
@@ -134,12 +134,12 @@ def _method_name(number: int, names: Sequence[str]) -> str:
     return names[number - FIRST_METHOD] if len(names) else f"method {number - FIRST_METHOD + 1}"
 
 
-def _sensors(posterior: Posterior) -> Iterator[Lesson]:
+def _sensors(posterior: Posterior) -> Iterator[Learnt]:
     steps, signs = posterior.steps, posterior.scene.signs
     if np.isfinite(signs.roughness_m).any():
         still = np.isfinite(signs.roughness_m) & (_lay_still(posterior) > LIKELY)
         tags = len(np.unique(signs.fish[still]))
-        yield Lesson(
+        yield Learnt(
             "Depth roughness of a still tag",
             np.median(signs.roughness_m[still]) if tags else np.nan,
             "m",
@@ -148,7 +148,7 @@ def _sensors(posterior: Posterior) -> Iterator[Lesson]:
             "How much its depth usually seems to change in a day, once the tide is taken out.",
         )
     if (live := (steps["acceleration"] >= 0) * posterior.alive).any():
-        yield Lesson(
+        yield Learnt(
             "No acceleration from a live fish",
             live @ (steps["acceleration"] <= QUIET) / live.sum(),
             "share",
@@ -158,11 +158,11 @@ def _sensors(posterior: Posterior) -> Iterator[Lesson]:
         )
 
 
-def _sedentary(posterior: Posterior) -> Iterator[Lesson]:
+def _sedentary(posterior: Posterior) -> Iterator[Learnt]:
     steps = posterior.steps
     sedentary = states.where(lambda state: state.temperament == states.SEDENTARY)
     shares = np.array([sedentary[draw.state[steps.offsets[:-1]]].mean() for draw in posterior.fit.draws])
-    yield Lesson(
+    yield Learnt(
         "Fish too sedentary to be seen to move",
         shares.mean(),
         "share",
@@ -173,56 +173,56 @@ def _sedentary(posterior: Posterior) -> Iterator[Lesson]:
     )
 
 
-def _waits(posterior: Posterior) -> Iterator[Lesson]:
-    def lesson(quantity: str, waits: LongestWaits, meaning: str) -> Iterator[Lesson]:
+def _waits(posterior: Posterior) -> Iterator[Learnt]:
+    def row(quantity: str, waits: LongestWaits, meaning: str) -> Iterator[Learnt]:
         if waits.possible:
             count, longest = len(waits.days), waits.days.max(initial=0)
             rests_on = _counted(count, "live fish", "live fish")
-            yield Lesson(quantity, longest if count else np.nan, "days", rests_on, count < FEWEST_CASES, meaning)
+            yield Learnt(quantity, longest if count else np.nan, "days", rests_on, count < FEWEST_CASES, meaning)
 
     waits = longest_waits(posterior)
-    yield from lesson(
+    yield from row(
         "Longest silence of a live fish",
         waits.silences,
         "Days of listening for which a fish went unheard, and was then heard alive.",
     )
-    yield from lesson(
+    yield from row(
         "Longest stay of a live fish",
         waits.stays,
         "For so long, receivers and any depth sensor showed no move, and then the fish moved.",
     )
-    yield from lesson(
+    yield from row(
         "Longest stay between fixes",
         waits.stays_by_fixes,
         "For so long, a fish's manual fixes agreed within their error, and then it moved.",
     )
 
 
-def _searches(posterior: Posterior) -> Iterator[Lesson]:
-    looks = posterior.scene.looks
-    if len(looks):
+def _searches(posterior: Posterior) -> Iterator[Learnt]:
+    occasions = posterior.scene.search_occasions
+    if len(occasions):
         finds, there = (
-            int(looks.found.sum()),
-            (posterior.alive + posterior.lies_dead)[posterior.grid.nearest(looks.fish, looks.time)],
+            int(occasions.found.sum()),
+            (posterior.alive + posterior.lies_dead)[posterior.grid.nearest(occasions.fish, occasions.time)],
         )
-        yield Lesson(
+        yield Learnt(
             "Found by a search",
-            finds / max(np.maximum(there, looks.found).sum(), 1),
+            finds / max(np.maximum(there, occasions.found).sum(), 1),
             "share",
-            f"{_counted(finds, 'find')} in {_counted(len(np.unique(looks.search)), 'search', 'searches')}",
+            f"{_counted(finds, 'find')} in {_counted(len(np.unique(occasions.search)), 'search', 'searches')}",
             finds < FEWEST_CASES,
             "Of the working tags that were there, the share that a day's search found.",
         )
 
 
-def _signal(posterior: Posterior) -> Iterator[Lesson]:
+def _signal(posterior: Posterior) -> Iterator[Learnt]:
     signal = posterior.steps["signal"]
     for quantity, chance, wrong, whose, meaning in (
         ("Mortality signal from a live fish", posterior.alive, 1, "live fish", "dead"),
         ("No mortality signal from a dead fish", posterior.lies_dead, 0, "dead tags", "alive"),
     ) * bool((signal >= 0).any()):
         readings = chance @ (signal >= 0)
-        yield Lesson(
+        yield Learnt(
             quantity,
             chance @ (signal == wrong) / readings if readings >= 1 else np.nan,
             "share",
@@ -232,7 +232,7 @@ def _signal(posterior: Posterior) -> Iterator[Lesson]:
         )
 
 
-def _gates(posterior: Posterior) -> Iterator[Lesson]:
+def _gates(posterior: Posterior) -> Iterator[Learnt]:
     scene, visits, away = posterior.scene, posterior.scene.visits, posterior.away
     if not posterior.observed.routes.gates:
         return
@@ -241,7 +241,7 @@ def _gates(posterior: Posterior) -> Iterator[Lesson]:
     returns = away[is_trip].sum()
     leavers = returns + posterior.fit.endings[Event.LEAVES : Event.GLIMPSED + 1].sum()
     if (scene.role == GATE).any() and np.isfinite(heard := 1 - missed_shares(posterior)).all():
-        yield Lesson(
+        yield Learnt(
             "Gate efficiency",
             heard.mean(),
             "share",
@@ -250,7 +250,7 @@ def _gates(posterior: Posterior) -> Iterator[Lesson]:
             "Of the fish that left through a working gate, the share that it heard.",
             *_interval(heard),
         )
-    yield Lesson(
+    yield Learnt(
         "Share that return",
         returns / leavers if leavers >= LIKELY else np.nan,
         "share",
@@ -259,7 +259,7 @@ def _gates(posterior: Posterior) -> Iterator[Lesson]:
         "Of the times that a fish left, the share after which it was seen to come back.",
     )
     trips = away_days[is_trip & (away > LIKELY)]
-    yield Lesson(
+    yield Learnt(
         "Time away",
         np.median(trips) if len(trips) else np.nan,
         "days",
@@ -269,7 +269,7 @@ def _gates(posterior: Posterior) -> Iterator[Lesson]:
     )
 
 
-def _tag_life(posterior: Posterior) -> Iterator[Lesson]:
+def _tag_life(posterior: Posterior) -> Iterator[Learnt]:
     """Of each batch that has a stated life, or that showed its own."""
     scene = posterior.scene
     batches = [one for one in list_batches(posterior) if np.isfinite(one.stated_days) or one.ran_flat >= FEWEST_TAGS]
@@ -290,7 +290,7 @@ def _tag_life(posterior: Posterior) -> Iterator[Lesson]:
             rests_on = f"{_counted(cases, 'tag')} followed to {NEARLY_STATED_LIFE:.0%} of their stated life"
             working = batteries.working(batch.curves, np.array(NEARLY_STATED_LIFE))
             more = f" {working:.0%} still work at {NEARLY_STATED_LIFE:.0%} of their stated life."
-        yield Lesson(
+        yield Learnt(
             "Tag life" if len(batches) == 1 else f"Tag life ({name})",
             float(np.median(medians)),
             unit,
@@ -301,7 +301,7 @@ def _tag_life(posterior: Posterior) -> Iterator[Lesson]:
         )
 
 
-def _limits(posterior: Posterior) -> Iterator[Lesson]:
+def _limits(posterior: Posterior) -> Iterator[Learnt]:
     scene, marks = posterior.scene, posterior.observed.marks
     if np.isfinite(scene.places[:, 0]).sum() < 2:
         return
@@ -312,7 +312,7 @@ def _limits(posterior: Posterior) -> Iterator[Lesson]:
     is_fitted = marks.speed_bar_m_s > (set_m_s or pace.PREDATOR_M_S)
     checked = f", which {by_peers} did not raise" if peers >= FEWEST_PEERS else ""
     if "speed" not in scene.rules.ignore_predation:
-        yield Lesson(
+        yield Learnt(
             "Speed limit",
             marks.speed_bar_m_s,
             "m/s",
@@ -322,7 +322,7 @@ def _limits(posterior: Posterior) -> Iterator[Lesson]:
         )
     is_fitted = marks.roaming_bar_m > pace.LEAST_ROAMING * scene.hearing.range_m
     if "roaming" not in scene.rules.ignore_predation:
-        yield Lesson(
+        yield Learnt(
             "Roaming limit",
             marks.roaming_bar_m / 1000,
             "km a day",
@@ -332,10 +332,10 @@ def _limits(posterior: Posterior) -> Iterator[Lesson]:
         )
 
 
-def _reference_tags(posterior: Posterior) -> Iterator[Lesson]:
+def _reference_tags(posterior: Posterior) -> Iterator[Learnt]:
     for kind, meaning in REFERENCE_TAGS.items():
         records = [record for record in posterior.scene.records if record.reference == kind]
         if records:
             used = [record.fish_id for record in records if not record.never_heard]
             rests_on = f"{listing(used) or 'none heard'}, of {len(records)} in tags.csv"
-            yield Lesson(f"Reference tags ({kind})", len(used), "tags", rests_on, False, meaning)
+            yield Learnt(f"Reference tags ({kind})", len(used), "tags", rests_on, False, meaning)

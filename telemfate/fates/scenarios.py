@@ -1,4 +1,4 @@
-"""Each fish's posterior, gathered into a few accounts that a reader can tell apart."""
+"""Each fish's posterior, gathered into a few scenarios that a reader can tell apart."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ SIXTHS = np.array([1, 5]) / 6
 
 
 @dataclass(frozen=True)
-class Claim:
+class Scenario:
     fate: str
     time: float
     probability: float
@@ -27,10 +27,10 @@ class Claim:
     kind: Kind | None = None
     """None: nothing befell it, or the call is the user's."""
     happened: float = np.inf
-    """The account's own time, before any censoring or back-dating."""
+    """The scenario's own time, before any censoring or back-dating."""
     note: str = ""
     """To follow the rule's sentence."""
-    doubt: str = ""
+    review_reason: str = ""
     """A reason for review, whatever the probability."""
     too_short: bool = False
     """A stay shorter than ``stationary_days``, which cannot be the call."""
@@ -48,17 +48,17 @@ class Claim:
         )
 
 
-def gather_claims(posterior: Posterior) -> list[list[Claim]]:
-    return claims_among(posterior.moments, posterior.fit, posterior.short_stays, len(posterior.scene.records))
+def gather_scenarios(posterior: Posterior) -> list[list[Scenario]]:
+    return scenarios_among(posterior.moments, posterior.fit, posterior.short_stays, len(posterior.scene.records))
 
 
-def claims_among(moments: np.ndarray, fit: Fit, short_stays: np.ndarray, tags: int) -> list[list[Claim]]:
-    """A claim for each kind of ending in each stretch of a fish's time, dated to its median. The last is of none."""
+def scenarios_among(moments: np.ndarray, fit: Fit, short_stays: np.ndarray, tags: int) -> list[list[Scenario]]:
+    """A scenario for each kind of ending in each stretch of a fish's time, dated to its median. The last is of none."""
     by_draw = np.array([draw.endings for draw in fit.draws])
     changes = [np.diff(moments[name], prepend=-1) != 0 for name in ("fish", "kind", "stretch")]
     starts = np.flatnonzero(np.any(changes, axis=0))
-    claims: list[list[Claim]] = [[] for _ in range(tags)]
-    spared = np.ones((len(claims), len(by_draw)))
+    scenarios: list[list[Scenario]] = [[] for _ in range(tags)]
+    spared = np.ones((len(scenarios), len(by_draw)))
     for own in np.split(moments, starts)[1:]:
         running = own["chance"].cumsum()
         if running[-1] > NEGLIGIBLE:
@@ -66,16 +66,16 @@ def claims_among(moments: np.ndarray, fit: Fit, short_stays: np.ndarray, tags: i
             kind, chances = KINDS[number], by_draw[:, np.unique(own["event"]), stretch].sum(axis=1, dtype=float)
             short = kind == kinds.STILL and bool(short_stays[stretch])
             earlier, later = own["time"][np.searchsorted(running, running[-1] * SIXTHS)] - time
-            claim = Claim(kind.fate, time, float(chances.mean()), kind.rule, kind, time)
-            claims[fish].append(replace(claim, too_short=short, spread_days=(earlier, later), by_draw=chances))
+            scenario = Scenario(kind.fate, time, float(chances.mean()), kind.rule, kind, time)
+            scenarios[fish].append(replace(scenario, too_short=short, spread_days=(earlier, later), by_draw=chances))
             spared[fish] -= chances
-    for of_fish, chances in zip(claims, spared.clip(min=NEGLIGIBLE / 100)):
-        of_fish.append(Claim("alive", np.inf, float(chances.mean()), "censored", by_draw=chances))
-    return claims
+    for of_fish, chances in zip(scenarios, spared.clip(min=NEGLIGIBLE / 100)):
+        of_fish.append(Scenario("alive", np.inf, float(chances.mean()), "censored", by_draw=chances))
+    return scenarios
 
 
-def by_draw(claims: list[Claim]) -> np.ndarray:
-    """Draws by claims: their probabilities. There is one draw if none of them is the model's."""
+def by_draw(scenarios: list[Scenario]) -> np.ndarray:
+    """Draws by scenarios: their probabilities. There is one draw if none of them is the model's."""
     return np.column_stack(
-        np.broadcast_arrays(*([one.probability] if one.by_draw is None else one.by_draw for one in claims))
+        np.broadcast_arrays(*([one.probability] if one.by_draw is None else one.by_draw for one in scenarios))
     )
