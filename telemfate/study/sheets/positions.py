@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import Findings
+from telemfate.readers.codes import receiver_key
 from telemfate.readers.export import Export
 from telemfate.readers.formats.positions import SENSORS
 from telemfate.study.files.shelf import Shelf
@@ -43,14 +44,14 @@ def hear_positions(shelf: Shelf, store: Store) -> pd.DataFrame:
     while len((found := pd.factorize(np.round(x / width_m) + 1j * np.round(y / width_m), sort=True))[1]) > MOST_SQUARES:
         width_m *= 2
     square, centres = found
-    names = [f"{SQUARE}{centre.real + 0:.0f},{centre.imag + 0:.0f}" for centre in centres]
+    names = [f"{SQUARE}{centre.real + 0:.0f}E {centre.imag + 0:.0f}N" for centre in centres]
     heard = placed[["time", "transmitter", "row", "file"]].assign(receiver=pd.Categorical.from_codes(square, names))
     for file, own in heard.groupby("file"):
         store.add(Export(str(file), "positions", {"detections": own}))
     latitude, longitude = projection.to_degrees(centres.real * width_m, centres.imag * width_m)
     squares = pd.DataFrame({"station": names, "receiver": names, "latitude": latitude, "longitude": longitude})
     squares = squares.assign(start=placed.time.min(), end=placed.time.max() + TICK, file=placed.file.iloc[0], row=0)
-    squares = squares.assign(serial=squares.receiver.str.upper(), role=INSIDE, area="", _format="implied")
+    squares = squares.assign(serial=squares.receiver.map(receiver_key), role=INSIDE, area="", _format="implied")
     return DEPLOYMENTS.complete(squares).assign(sure_reads=True)
 
 
