@@ -7,7 +7,7 @@ from pytest import approx
 
 import telemfate
 from telemfate.evidence.model.instruments import gates, reports
-from telemfate.evidence.model.states import Event
+from telemfate.evidence.model.states import ALIVE_STATES, Event
 from telemfate.evidence.model.steps import UNSEEN
 from telemfate.planning.analysis import in_steps
 from telemfate.planning.choices import Choices, Difference, usual_changes
@@ -85,6 +85,9 @@ def test_the_true_rates_are_those_of_the_events(season):
     for name, events in (("M", DIES), ("F", [*FALLS_SILENT, Event.CAUGHT]), ("E", LEAVES)):
         expected = truth.by_day[name][at_risk].sum()
         assert np.isin(truth.made.event, events)[at_risk].sum() == approx(expected, abs=3 * np.sqrt(expected))
+    days_at_risk = (at_risk & (truth.made.before < ALIVE_STATES)).sum()
+    daily = truth.by_period().E.sum() / np.ptp(truth.design.periods.edges)
+    assert daily == approx(expected / days_at_risk, rel=0.25)
 
 
 def test_rewards_turn_silent_harvests_into_reports_and_leave_the_rates(season):
@@ -109,6 +112,8 @@ def test_groups_differ_by_what_was_asked(season):
     assert second.sum() == MANY / 2 and [early[~second].mean(), early[second].mean()] == approx([0.1, 0.5], abs=0.06)
     leaving, is_second = truth.made.hazard[Event.MISSED], second[steps.fish]
     assert leaving[is_second].mean() / leaving[~is_second].mean() == approx(3, rel=0.15)
+    alike = simulate_season(design(season, {"E": 1}, tags=MANY), 0).made
+    assert leaving.mean() == approx(alike.hazard[Event.MISSED].mean(), rel=0.15)
 
 
 def test_a_release_out_of_season_is_refused(season):
