@@ -7,6 +7,8 @@ Bacheler: 33 months, 4,800 tags and 180 transmitters. Fish are simulated one by 
 """
 
 import argparse
+import sys
+import time
 from functools import partial
 
 import numpy as np
@@ -92,7 +94,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--studies", type=int, default=100)
     rows = []
-    for seed in range(parser.parse_args().studies):
+    studies, began = parser.parse_args().studies, time.perf_counter()
+    for seed in range(studies):
+        if seed:
+            left = (time.perf_counter() - began) / seed * (studies - seed) / 60
+            print(f"{seed} of {studies} done, and about {left:.0f} minutes left", file=sys.stderr)
         rng = np.random.default_rng(seed)
         for name, work, truth in (*ellis(rng), *bacheler(rng)):
             fit, _, seconds = timed(work)

@@ -93,12 +93,12 @@ def sample(posterior: Posterior, draws: int, chains: int, seed: int, *, short_pa
         pooled = trial.reshape(-1, size)
         scores = [ndtri(((pooled < chain[-1]).sum(axis=0) + 0.5) / (len(pooled) + 1)) for chain in trial]
         warp = _fit_warp(pooled)
-        divergences, steps = run(scores, warp, tuning, theta)
-        gradients += steps
-        if divergences > RETRY_SHARE * draws * chains:
-            careful = Tuning(tuning.warmup, CAREFUL, WHOLE_PATH)
-            divergences, steps = run(scores, warp, careful, theta)
+        careful = Tuning(tuning.warmup, CAREFUL, WHOLE_PATH)
+        for attempt in [careful] if posterior.structure.has_walls else [tuning, careful]:
+            divergences, steps = run(scores, warp, attempt, theta)
             gradients += steps
+            if divergences <= RETRY_SHARE * draws * chains:
+                break
     return Sample(theta, divergences, gradients, _runs(draws, len(posterior.for_one_chain()[2])))
 
 

@@ -56,6 +56,8 @@ class Structure:
     products: list[tuple[int, int, int]] = field(default_factory=list)
     coefficients: dict[str, Coefficients] = field(default_factory=dict)
     hierarchical: bool = False
+    has_walls: bool = False
+    """Its posterior is known to need short steps, as where a rate that is free by period is hardly seen."""
     curves: dict[int, tuple[int, np.ndarray]] = field(default_factory=dict)
     """For the first effect of each block: its first wave, and the heights as periods by waves."""
     log_scales: list[int] = field(default_factory=list)

@@ -36,6 +36,7 @@ def fit_tag_returns(data: TagReturns, model: Model, *, intervals: bool = True) -
     structure = Structure(model.method, model.preset if model.preset in ("ellis2014", "ellis2017") else None)
     returns = Returns(data, model, structure, findings, pilot.full_age)
     posterior, model = Posterior(structure, [returns.likelihood()]), returns.model
+    structure.has_walls = "hierarchical" in str(model.M)  # natural deaths are never seen
     report(returns, pilot.live, quantities)
     solution = solve(posterior, quantities, model, findings, intervals=intervals)
     solution.add_survival()

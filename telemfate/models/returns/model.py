@@ -16,6 +16,7 @@ from telemfate.models import formulas
 from telemfate.models.engine.likelihood import Likelihood, pack
 from telemfate.models.engine.structure import Structure, evaluate
 from telemfate.models.returns import likelihood as kernel
+from telemfate.models.returns.margins import with_same_margins
 from telemfate.study.periods import YEAR_DAYS
 from telemfate.study.settings import Model
 from telemfate.study.sheets.returns import TagReturns
@@ -293,7 +294,7 @@ class Returns:
         caught, factors = self._caught(rows)
         out = self.cohorts["count"] - np.bincount(rows.cohort, rows["count"], len(self.cohorts))
         never = pd.DataFrame({"cohort": out.index, "period": 0, "early": False, "tags_returned": 0, "count": out})
-        terms = pd.DataFrame(np.vstack([caught, self._terms(kernel.NEVER, never)]))
+        terms = pd.DataFrame(np.vstack([with_same_margins(caught, self.count + 1), self._terms(kernel.NEVER, never)]))
         terms = terms.groupby(list(range(kernel.COUNT)))[kernel.COUNT].sum().reset_index().to_numpy()
         counts = np.bincount(factors.ravel(), np.repeat(caught[:, kernel.COUNT], 3))
         return self._packed(
