@@ -213,6 +213,20 @@ def test_cell_probabilities_match_a_fish_by_fish_simulation(mixing_days):
     assert cells["count"].sum() == approx(expected.sum(), rel=0.015)
 
 
+@pytest.mark.parametrize("mixing_days", [0, 60])
+def test_the_likelihood_of_the_margins_is_that_of_every_cell(mixing_days):
+    rng, structure = np.random.default_rng(5), Structure("ml")
+    data, model = tagged(3000, rng, method="ml", mixing_days=mixing_days)
+    returns = Returns(data, model, structure, Findings())
+    posterior = Posterior(structure, [returns.likelihood()])
+    theta = posterior.start * rng.uniform(0.8, 1.2, len(posterior.start))
+    cells = returns.cell_probabilities(posterior.values(theta)[0], by_tags=True)
+    seen = cells.merge(returns.observed)
+    never = data.cohorts["count"] - seen.groupby("cohort")["count"].sum()
+    total = seen["count"] @ np.log(seen.probability) + never @ np.log(1 - cells.groupby("cohort").probability.sum())
+    assert posterior(theta)[0] == approx(total)
+
+
 @pytest.mark.parametrize("method", ["ml", "bayes"])
 def test_tag_return_gradients(method):
     rng = np.random.default_rng(4)
