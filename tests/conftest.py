@@ -12,6 +12,7 @@ from telemfate.cli import app
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT.parent / "shared"
+OF_THE_FATES = ("evidence", "fates", "test_real_studies.py")
 pytest_plugins = ["browsers"]
 
 # As the command line does. Idle BLAS threads spin, and importing makes many objects and no garbage.
@@ -31,13 +32,18 @@ def own_cache(tmp_path_factory):
     os.environ["TELEMFATE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 
-@pytest.fixture
-def short_chains(monkeypatch, tmp_path_factory):
+@pytest.fixture(autouse=True)
+def short_chains(request, monkeypatch, tmp_path_factory):
     """For tests of what is done with the fates, and not of whether they are right. They have a cache of their own."""
-    from telemfate.evidence.model.fit import Effort
+    is_of_fates = request.path.relative_to(ROOT / "tests").parts[0] in OF_THE_FATES
+    is_asked = request.node.get_closest_marker("short_chains")
+    if request.node.get_closest_marker("whole_chains") or "example_results" in request.fixturenames:
+        return
+    if is_asked or not is_of_fates:
+        from telemfate.evidence.model.fit import Effort
 
-    monkeypatch.setattr(Effort, "for_size", lambda *_: Effort(climbing=9, settling=1, draws=5, thin=1))
-    monkeypatch.setenv("TELEMFATE_CACHE", str(tmp_path_factory.getbasetemp() / "short chains"))
+        monkeypatch.setattr(Effort, "for_size", lambda *_: Effort(climbing=9, settling=1, draws=5, thin=1))
+        monkeypatch.setenv("TELEMFATE_CACHE", str(tmp_path_factory.getbasetemp() / "short chains"))
 
 
 @pytest.fixture(scope="session")

@@ -24,7 +24,6 @@ COMMANDS = {
     "compare": "compare histories.csv --model M=constant",
     "fit-returns": f"fit-returns releases.csv returns.csv --set model.reporting_rate=0.8 {QUICK}",
 }
-pytestmark = pytest.mark.usefixtures("short_chains")
 
 
 @pytest.fixture(params=RELEASES)

@@ -14,7 +14,6 @@ from telemfate.stock import life_history
 from telemfate.study.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-pytestmark = pytest.mark.usefixtures("short_chains")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -114,7 +114,7 @@ def test_actel_smolts_from_their_own_files(shared, tmp_path):
     assert set(fates.index[fates.fate == "never_heard"]) == set(status.Signal[status.Status == "Never detected"])
 
 
-@pytest.mark.usefixtures("short_chains")
+@pytest.mark.short_chains
 def test_glatos_workbook_gives_reused_tags_to_the_right_fish(shared, tmp_path):
     (tmp_path / "detections").mkdir()
     shutil.copyfile(shared / "samples/glatos/walleye_workbook.xlsx", tmp_path / "walleye_workbook.xlsx")

@@ -15,7 +15,6 @@ from telemfate.study.settings import Rules
 QUICK = {"model.draws": 20, "model.chains": 1}
 STAGES = ("load_apart", "summarise_movement", "weigh_evidence")
 CALL = "fish_id,fate,fate_time\nF001,natural_death,2023-05-01\n"
-pytestmark = pytest.mark.usefixtures("short_chains")
 
 
 @pytest.fixture

@@ -28,7 +28,6 @@ def snapshot(folder, *left_out):
     }
 
 
-@pytest.mark.usefixtures("short_chains")
 def test_run_writes_the_promised_files_and_touches_no_input(example, command):
     inputs = snapshot(example)
     done = command(
@@ -120,7 +119,6 @@ def test_init_then_check(tmp_path, command):
     assert done.exit_code == 0 and "there is no E" in done.stdout
 
 
-@pytest.mark.usefixtures("short_chains")
 def test_the_other_commands(example, command, tmp_path):
     done = command("read", *sorted(example.glob("detections/VR2W*"))[:2])
     assert done.stdout.startswith("time,receiver,transmitter") and done.stdout.splitlines()[1].split(",")[0].endswith(
@@ -150,7 +148,6 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
-@pytest.mark.usefixtures("short_chains")
 def test_text_like_a_formula_stays_text(example):
     tags = example / "tags.csv"
     tags.write_text(tags.read_text().replace("F001", "=cmd()"))
@@ -160,13 +157,11 @@ def test_text_like_a_formula_stays_text(example):
     assert pd.read_csv(example / "results/fates.csv").loc[0, ["fish_id", "rule"]].tolist() == ["'=cmd()", "override"]
 
 
-@pytest.mark.usefixtures("short_chains")
 def test_a_study_in_which_no_fish_is_at_risk_still_gets_its_fates(example):
     results = telemfate.run(example, settings={"rules.probation_days": 100})
     assert not results.fates.included.any() and results.fit is None and (example / "results/report.html").exists()
 
 
-@pytest.mark.usefixtures("short_chains")
 def test_only_our_own_files_are_replaced(example, tmp_path):
     telemfate.run(example, settings=QUICK)
     (example / "results/notes.txt").write_text("mine")
@@ -184,7 +179,6 @@ def test_only_our_own_files_are_replaced(example, tmp_path):
         (KeyboardInterrupt(), KeyboardInterrupt),
     ],
 )
-@pytest.mark.usefixtures("short_chains")
 def test_a_failed_run_leaves_the_earlier_results_whole(example, monkeypatch, fault, raised):
     telemfate.run(example, settings=QUICK)
     before = snapshot(example)
@@ -251,7 +245,6 @@ def results_of(study, out, **options):
     return snapshot(out, "run.json"), json.loads((out / "run.json").read_text())["ledger"]
 
 
-@pytest.mark.usefixtures("short_chains")
 def test_results_are_the_same_in_parts_on_any_threads_and_in_any_file_order(example, tmp_path, monkeypatch):
     whole = results_of(example, tmp_path / "whole")
     assert telemfate.load_study(example, settings={"compute.memory_mb": 0.5}).store.part_count() > 3
@@ -262,7 +255,6 @@ def test_results_are_the_same_in_parts_on_any_threads_and_in_any_file_order(exam
     assert results_of(example, tmp_path / "shuffled") == whole
 
 
-@pytest.mark.usefixtures("short_chains")
 def test_two_runs_at_once(example, tmp_path, monkeypatch):
     monkeypatch.setenv("TELEMFATE_CACHE", str(tmp_path / "cache"))
     with ThreadPoolExecutor(2) as pool:
@@ -282,6 +274,7 @@ class DiesOnce:
             os._exit(1)
 
 
+@pytest.mark.whole_chains
 def test_results_are_the_same_on_a_cluster_that_loses_a_worker(example, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent))
@@ -297,7 +290,7 @@ def test_results_are_the_same_on_a_cluster_that_loses_a_worker(example, tmp_path
         assert results_of(example, tmp_path / "cluster", scheduler=address) == results_of(example, tmp_path / "here")
         assert (tmp_path / "died").exists()
         assert telemfate.power(**plan, scheduler=address).equals(telemfate.power(**plan))
-        season = {"vary": {}, "replicates": 2, "settings": QUICK}
+        season = {"vary": {}, "given": {"tags": 5}, "replicates": 2, "settings": QUICK}
         assert telemfate.plan_season(example, scheduler=address, **season).equals(
             telemfate.plan_season(example, **season)
         )

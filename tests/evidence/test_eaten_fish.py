@@ -190,6 +190,7 @@ def test_a_line_of_movement_can_be_ignored(fast, ignored, left):
     assert set(lines.fate) == {"predation"} and set(lines.line) == {left, "carried_then_dropped"}
 
 
+@pytest.mark.short_chains
 def test_sensitivity_leaves_out_each_line_and_then_all(small, monkeypatch):
     monkeypatch.setattr("telemfate.planning.thresholds.SCALES", {})  # the other thresholds would take two runs each
     monkeypatch.setattr("telemfate.planning.thresholds.study_totals", lambda *_: pd.DataFrame())  # and fit rates

@@ -77,6 +77,7 @@ def test_every_exit_lands_in_its_own_calendar_week(creek):
     assert set(peaks.period_start) == {when(28)}
 
 
+@pytest.mark.short_chains
 def test_a_study_of_one_fish(tmp_path):
     for name, path in {
         "natural_death": dies(30),
@@ -336,6 +337,7 @@ def test_a_tag_serves_two_fish_in_turn(creek):
     assert cleaned.max()["first"] < when(21).tz_localize("UTC") < cleaned.min()["second"]
 
 
+@pytest.mark.short_chains
 def test_the_export_is_cut_at_each_fate(creek, tmp_path):
     creek.fish("dead", dies(30))
     fates = creek.judge()
@@ -345,6 +347,7 @@ def test_the_export_is_cut_at_each_fate(creek, tmp_path):
     assert last["other0"] == fates.last_heard["other0"]
 
 
+@pytest.mark.short_chains
 def test_sensitivity_moves_fates_with_a_threshold(creek, monkeypatch):
     creek.fish("quick", then(roam(0, 29), (5, 0.1), ("rest", 1), (-3, 1.5)))
     folder, reads = creek.write(), []

@@ -122,6 +122,7 @@ def test_the_files_add_up(creek, result):
     assert sum(map(int, refuted_bars.text)) == counted.refuted.sum()
 
 
+@pytest.mark.short_chains
 def test_cutting_in_memory_is_the_same_as_cutting_the_files(creek, tmp_path):
     def before_cut(name, column):
         rows = pd.read_csv(creek.folder / name, dtype=str)
@@ -152,6 +153,7 @@ def test_a_study_of_fixes_only(tmp_path):
     assert dict(zip(calls.fish_id, calls.refuted)) == {"dead": False, "rested": True}
 
 
+@pytest.mark.short_chains
 def test_the_command_takes_several_dates_and_refuses_bad_ones(creek, command, tmp_path):
     done = command("hindcast", creek.folder, "--dates", "2021-02-01", "2021-02-22", "--out", tmp_path)
     assert done.exit_code == 0 and "2021-02-01, 2021-02-22" in done.output and "lower bound" in done.output
@@ -160,6 +162,7 @@ def test_the_command_takes_several_dates_and_refuses_bad_ones(creek, command, tm
         assert done.exit_code == 2 and message in done.output
 
 
+@pytest.mark.short_chains
 def test_default_dates_divide_the_time_that_fish_were_followed(tmp_path):
     dates = telemfate.hindcast(Creek(tmp_path, others=1).write()).dates
     days = [(date - when(0).date()).days for date in dates]

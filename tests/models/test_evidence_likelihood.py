@@ -57,6 +57,7 @@ def test_certain_fates_give_events_over_time_at_risk(creek):
     assert events[1:] == [2, 2] and yearly(h) == approx(np.array(events) / years, rel=1e-3)
 
 
+@pytest.mark.whole_chains
 def test_totals_do_not_depend_on_the_periods(creek, weekly):
     assert yearly(histories(creek, **{"model.period": "month"})) == approx(yearly(weekly), rel=0.08)
 

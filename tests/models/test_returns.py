@@ -126,7 +126,6 @@ def test_the_retention_model():
 
 
 @pytest.mark.parametrize(("F", "shared_f"), [(0.04, True), (0.003, False)])
-@pytest.mark.usefixtures("short_chains")
 def test_a_study_with_tag_returns_gets_three_fits(example, F, shared_f):
     rng = np.random.default_rng(0)
     fish = pd.DataFrame(

@@ -16,7 +16,6 @@ from telemfate.output.single import OutputFile
 DOWNLOAD = "time,receiver,transmitter\n2023-04-03 12:00:00Z,VR2W-120100,A69-1303-10001\n"
 POWER = "parameter,truth,bias,rmse,coverage\n"
 PLAN = "power --tags 9 --periods 3 --F 0.1 --M 0.1"
-pytestmark = pytest.mark.usefixtures("short_chains")
 
 
 def write(path, text, command="power"):

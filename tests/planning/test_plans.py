@@ -47,7 +47,6 @@ def test_the_summary_of_seasons_and_their_ranking(monkeypatch):
     assert [len(_unlike_the_study(widths.assign(study_width=real))) for real in (1, 2, 3.5, 5)] == [1, 0, 0, 1]
 
 
-@pytest.mark.usefixtures("short_chains")
 def test_a_large_difference_after_release_is_found(command):
     done = command("power", EXAMPLE, "--tags", 60, "--detect", "post_release=0,0.7", "--replicates", 2)
     assert "post_release difference of 0.7 is found in 100% of seasons" in done.stdout
@@ -82,7 +81,6 @@ def creek(tmp_path_factory):
     return creek
 
 
-@pytest.mark.usefixtures("short_chains")
 def test_without_the_gate_those_that_left_have_other_fates(creek, command, tmp_path):
     done = command("power", creek.folder, "--stations", "--set", "model.draws=100", "--out", tmp_path / "s.csv")
     rows = pd.read_csv(tmp_path / "s.csv").drop_duplicates(["change", "value"])

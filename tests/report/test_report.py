@@ -19,7 +19,6 @@ def open_report(page, study):
     page.wait_for_selector("#fish[data-drawn]:not([data-drawn=''])")
 
 
-@pytest.mark.usefixtures("short_chains")
 def test_a_biologist_reviews_a_fish_and_the_next_run_honours_her_call(example, page):
     for name in ("tags.csv", "recaptures.csv"):
         (example / name).write_text((example / name).read_text().replace("F002", MARKUP))

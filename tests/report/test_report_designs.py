@@ -14,7 +14,6 @@ from telemfate import report
 from telemfate.report.words import methods
 
 QUICK = {"model.draws": 100, "model.chains": 2, "model.period": "4 weeks"}
-pytestmark = pytest.mark.usefixtures("short_chains")
 
 
 def values(packed):

@@ -17,15 +17,15 @@ from telemfate.report.portraits import Portraits
 
 QUICK = {"model.draws": 20, "model.chains": 1, "model.period": "4 weeks"}
 FILED = "fish_id,fate,fate_time,note,boat\nsat,alive,,a diver saw it,Skiff\n"
-DRAWS_NOTHING = b"Plotly = {Icons: {}, react: async (plot) => (plot.on = plot.removeAllListeners = () => {})}"
+DRAWS_NOTHING = b"""Plotly = {
+    Icons: {},
+    react: async (plot) => Object.assign(plot, {layout: {xaxis: {range: [0, 0]}}, on() {}, removeAllListeners() {}}),
+}"""
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    """The pages of one study, without overrides.csv and with `FILED`. And the results of the first.
-
-    Only one has plotly, which takes seconds to load and to draw.
-    """
+    """The pages of one study, without overrides.csv and with `FILED`. And the results of the first."""
     creek = Creek(tmp_path_factory.mktemp("creek"), others=3)
     creek.fish("sat", then(roam(0, 50), (2.1, 0.1), ("rest", DAYS)))
     creek.fish("quiet", roam(0, DAYS - 5))
@@ -33,11 +33,10 @@ def runs(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(whole_page, "FIGURES", {})  # they take most of the time that a page needs to load
         results = telemfate.run(folder, settings=QUICK)
-        pages["drawn"] = (folder / "results/report.html").read_bytes()
-        pages["plain"] = pages["drawn"].replace(plotly := rendering._plotly_js().encode(), DRAWS_NOTHING)
+        pages["plain"] = (folder / "results/report.html").read_bytes()
         (folder / "overrides.csv").write_text(FILED)
         telemfate.run(folder, settings=QUICK)
-        pages["filed"] = (folder / "results/report.html").read_bytes().replace(plotly, DRAWS_NOTHING)
+        pages["filed"] = (folder / "results/report.html").read_bytes()
     return pages, results
 
 
@@ -45,10 +44,11 @@ class Review:
     def __init__(self, page, pages, path):
         self.page, self.pages, self.path = page, pages, path
 
-    def run(self, name="plain"):
-        """Puts that run's page in place of the last, as a run does, and opens it."""
+    def run(self, name="plain", *, draws=False):
+        """Puts that run's page in place of the last, as a run does, and opens it. Plotly takes seconds."""
         stamp = max(time.time(), self.path.stat().st_mtime) + 2 if self.path.exists() else time.time() - 60
-        self.path.write_bytes(self.pages[name])
+        plotly = rendering._plotly_js().encode()
+        self.path.write_bytes(self.pages[name].replace(plotly, plotly if draws else DRAWS_NOTHING))
         os.utime(self.path, (stamp, stamp))
         self.page.goto(self.path.as_uri())
         return self
@@ -192,7 +192,7 @@ def test_a_confirmed_fish_leaves_the_list(review):
 
 
 def test_a_second_reader_can_read_blind(review):
-    page = review.run("filed").page
+    page = review.run("filed", draws=True).page
     page.fill("#reader", "B")
     page.check("#blind")
     page.reload()
@@ -207,7 +207,7 @@ def test_a_second_reader_can_read_blind(review):
 
 
 def test_the_map_follows_the_zoom(review):
-    page = review.run("drawn").page
+    page = review.run(draws=True).page
     review.choose("sat")
     page.wait_for_selector("#fish[data-drawn=sat]")
     path = "document.getElementById('track').data.find(trace => trace.marker?.colorbar)"

@@ -19,7 +19,6 @@ CLEAN = {
     "searches.csv": "date\n" + "\n".join(SEARCHED) + "\n",
     "temperature.csv": "time,temperature_c\n2022-05-01,9\n2022-05-02,9\n2022-05-03,9\n2022-05-04,9\n",
 }
-pytestmark = pytest.mark.usefixtures("short_chains")
 
 
 def slipped(folder, name, right, wrong, **more):

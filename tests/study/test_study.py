@@ -16,8 +16,6 @@ import telemfate
 from telemfate.readers.units import scale_of
 from telemfate.study.periods import Periods
 
-pytestmark = pytest.mark.usefixtures("short_chains")
-
 
 def edit(path, change):
     change(pd.read_csv(path, dtype=str)).to_csv(path, index=False)
