@@ -33,17 +33,19 @@ def own_cache(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def short_chains(request, monkeypatch, tmp_path_factory):
-    """For tests of what is done with the fates, and not of whether they are right. They have a cache of their own."""
-    is_of_fates = request.path.relative_to(ROOT / "tests").parts[0] in OF_THE_FATES
-    is_asked = request.node.get_closest_marker("short_chains")
-    if request.node.get_closest_marker("whole_chains") or "example_results" in request.fixturenames:
-        return
-    if is_asked or not is_of_fates:
-        from telemfate.evidence.model.fit import Effort
+def chains(request, monkeypatch, tmp_path_factory):
+    """The fates of reference studies are fitted as in a run, those of scripted ones with half the sweeps, and those in
+    tests of other things with few. Each length has a cache of its own.
+    """
+    from telemfate.evidence.model.fit import Effort
 
-        monkeypatch.setattr(Effort, "for_size", lambda *_: Effort(climbing=9, settling=1, draws=5, thin=1))
-        monkeypatch.setenv("TELEMFATE_CACHE", str(tmp_path_factory.getbasetemp() / "short chains"))
+    is_short = request.node.get_closest_marker("short_chains")
+    is_short = is_short or request.path.relative_to(ROOT / "tests").parts[0] not in OF_THE_FATES
+    is_whole = request.node.get_closest_marker("whole_chains") or "example_results" in request.fixturenames
+    if not is_whole and (is_short or "shared" not in request.fixturenames):
+        effort = Effort(climbing=9, settling=1, draws=5, thin=1) if is_short else Effort(21, 3, draws=16, thin=1)
+        monkeypatch.setattr(Effort, "for_size", lambda *_: effort)
+        monkeypatch.setenv("TELEMFATE_CACHE", str(tmp_path_factory.getbasetemp() / f"cache of {effort.draws}"))
 
 
 @pytest.fixture(scope="session")

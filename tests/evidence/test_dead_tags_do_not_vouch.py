@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from creek import DAYS, Creek
 
 import telemfate
@@ -12,6 +13,7 @@ def heard_on(creek, code, days, kms):
         creek.stray(code, kms[day], day + 0.5, day + 0.502, day + 0.504)
 
 
+@pytest.mark.whole_chains
 def test_lost_fish_are_not_taken_for_the_seldom_heard(tmp_path):
     creek, rng = Creek(tmp_path, others=0), np.random.default_rng(0)
     for number in range(80):

@@ -65,7 +65,6 @@ def test_what_is_not_the_commands_own_is_refused(place, command, words, complain
     assert done.exit_code == 2 and complaint in done.stderr and contents(place) == before
 
 
-@pytest.mark.parametrize("noted", [True, False])
 @pytest.mark.parametrize(
     "words",
     [
@@ -79,12 +78,11 @@ def test_what_is_not_the_commands_own_is_refused(place, command, words, complain
         f"{PLAN} --replicates 2 --out plan.csv",
     ],
 )
-def test_a_command_can_be_rerun_onto_its_own_file(place, command, monkeypatch, words, noted):
+def test_a_command_can_be_rerun_onto_its_own_file(place, command, monkeypatch, words):
+    assert command(*words.split()).exit_code == command(*words.split()).exit_code == 0
+    assert not list(place.rglob("*edited*"))
+    monkeypatch.setenv("TELEMFATE_CACHE", str(place / "another computer"))
     assert command(*words.split()).exit_code == 0
-    if not noted:
-        monkeypatch.setenv("TELEMFATE_CACHE", str(place / "another computer"))
-    assert command(*words.split()).exit_code == 0
-    assert not noted or not list(place.rglob("*edited*"))
 
 
 def test_a_copy_is_kept_only_of_a_file_that_may_be_edited(tmp_path):
