@@ -87,3 +87,13 @@ def test_climbing_on_a_sample_of_the_fish_gives_the_same_calls(tmp_path, monkeyp
     assert creek.judge().fate[["dead", "left"]].tolist() == ["natural_death", "emigrated"]
     climbed, whole = creek.judged.statistics["starts"][0], creek.judged.statistics["log_likelihood"]
     assert (climbed["log_likelihood"] / whole < 0.7) == (climbing_steps == 400)
+
+
+def test_emigrants_among_fish_that_make_short_trips_are_not_quietly_called_eaten(shared, tmp_path):
+    """A creek in which nothing dies."""
+    subprocess.run([sys.executable, "-B", shared / "tools/field_sim.py", "random", "7110", tmp_path], check=True)
+    study = telemfate.load_study(tmp_path)
+    fates = telemfate.assign_fates(study, telemfate.summarise_movement(study))
+    eaten = fates.table.query("fate == 'predation'")
+    assert (~eaten.needs_review).sum() <= 1
+    assert len(eaten) < 3 or "may only have left" in str(fates.warnings)
