@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from telemfate.readers.times import DAY, MINUTE, SECOND
 from telemfate.runtime.compiled import kernel
 
 USED, REPEAT, NOT_DEPLOYED, OTHER_TAG, BEFORE_RELEASE, LONE, BACKED_UP, RECURRING, SURE = range(9)
 
-SECOND = 1_000_000
-MINUTE = 60 * SECOND
-DAY = 86_400 * SECOND
 CODES_PER_FISH = 16
 FASTEST_M_S = 2.5
 """A dolphin's cruising speed. A lone ping that needs more is not believed."""

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from telemfate.readers.times import HOUR, SECOND
 from telemfate.runtime.compiled import kernel
 
-SECOND = 1_000_000
-HOUR = 3600 * SECOND
 MOST_HOURS = 14
 """No time zone is farther from UTC."""
 SAME_PING = 2 * SECOND

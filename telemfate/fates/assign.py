@@ -40,12 +40,10 @@ from telemfate.movement.summary import Movement
 from telemfate.runtime.memory import give_back
 from telemfate.runtime.progress import stage
 from telemfate.study.load import Study
-from telemfate.study.periods import to_stamps
+from telemfate.study.periods import SECOND, to_stamps
 from telemfate.study.sheets.second_tags import second_rows
 from telemfate.study.sheets.tags import covariate_names
 
-SECOND = 1 / 86_400
-"""Keeps the date of a fish that is alive at the end on the study's last day."""
 SUSPECT = 0.05
 """A tag this likely to have been eaten has its lines of evidence listed, even if none passed its limit."""
 FEW_FISH = 10
@@ -160,6 +158,7 @@ class Fates:
         return table.assign(fate_time=to_stamps(table.fate_time), last_heard=to_stamps(table.last_heard))
 
     def _row(self, record: Record, verdict: Verdict, spells: list[Spell]) -> dict[str, object]:
+        """A fish that is alive at the end is dated a second before it, on the study's last day."""
         call = verdict.scenarios[0]
         second = next((scenario for scenario in verdict.scenarios if scenario.fate == verdict.runner_up), None)
         hers, evidence = self.review.calls.get(record.fish, Call()), self.sentences.of(record, call)

@@ -11,7 +11,7 @@ from telemfate.evidence.model.instruments import calls as said
 from telemfate.evidence.reading.calls import Known
 from telemfate.evidence.records.record import Record
 from telemfate.study.load import Study
-from telemfate.study.periods import to_days
+from telemfate.study.periods import SECOND, to_days
 
 DEATHS = ("natural_death", "predation", "surgery_death")
 FATAL = (*DEATHS, "harvested", "vanished")
@@ -65,7 +65,7 @@ def readings_of(study: Study) -> dict[int, list[Call]]:
     """For each fish that has any, in order of the readers' names."""
     rows, number = study.overrides, {name: fish for fish, name in enumerate(study.tags.fish_id)}
     dead_by = rows.dead_by.dt.tz_convert(study.settings.zone)
-    whole_day = (dead_by == dead_by.dt.normalize()).to_numpy() * (1 - 1 / 86_400)
+    whole_day = (dead_by == dead_by.dt.normalize()).to_numpy() * (1 - SECOND)
     columns = (
         rows.fate.fillna(""),
         to_days(rows.fate_time),

@@ -17,10 +17,9 @@ from telemfate.fates.arbitration import Verdict
 from telemfate.fates.kinds import KINDS, Kind
 from telemfate.fates.posterior import Posterior
 from telemfate.fates.scenarios import Scenario
-from telemfate.study.periods import to_stamps
+from telemfate.study.periods import SECOND, to_stamps
 from telemfate.study.schema import FATES
 
-SECOND = 1 / 86_400
 FAINTEST = 1e-6
 """A step with less probability than this makes no row."""
 NOT_WORTH_SPREADING = 0.005

@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from telemfate.readers.times import DAY, DAY_S, HOUR, SECOND
 from telemfate.runtime.compiled import kernel
 
-SECOND = 1_000_000
-HOUR = 3600 * SECOND
-DAY = 24 * HOUR
 INSIDE, GATE, OUTSIDE = 0, 1, 2
 NEVER = -(1 << 60)
 FASTEST_M_S = 5.0
@@ -62,7 +60,7 @@ def hearings(first: int, last: int, offsets: np.ndarray, out: np.ndarray, rows: 
                 slot[s] = size
             row = out[slot[s] - 1]
             row.count += count[i]
-            row.last, row.blur = time[i] / DAY, blur[i] / 86_400
+            row.last, row.blur = time[i] / DAY, blur[i] / DAY_S
     return size
 
 
@@ -111,7 +109,7 @@ def positions(
                     before = out[size - 1]
                     row.step_m = np.hypot(row.x - before.x, row.y - before.y) * detour[before.station, busiest]
                     if max(blur[start], blur[start - 1]) < DAY / SECOND:
-                        row.speed = row.step_m / max((row.time - before.time) * 86_400, width / SECOND, blur[start])
+                        row.speed = row.step_m / max((row.time - before.time) * DAY_S, width / SECOND, blur[start])
                 size += 1
     return size
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from telemfate.errors import SLIGHT, Findings, listing
 from telemfate.movement._kernels import FASTEST_M_S
+from telemfate.readers.times import DAY_S
 from telemfate.study.load import Study
 from telemfate.study.periods import local_date, to_days
 from telemfate.study.sheets.stations import INSIDE, OUTSIDE
@@ -58,7 +59,7 @@ def _moves(study: Study, hearings: list[np.ndarray]) -> pd.DataFrame:
     change = np.flatnonzero((np.diff(rows["fish"]) == 0) & (np.diff(rows["station"]) != 0))
     left, arrived = rows[change], rows[change + 1]
     metres = study.distances_m[left["station"], arrived["station"]]
-    seconds = (np.maximum(arrived["first"] - left["last"], 0) + np.maximum(left["blur"], arrived["blur"])) * 86_400
+    seconds = (np.maximum(arrived["first"] - left["last"], 0) + np.maximum(left["blur"], arrived["blur"])) * DAY_S
     speed = (metres - BEYOND_EARSHOT * study.settings.rules.detection_range_m) / (seconds + CLOCKS_APART_S)
     columns = {"fish": left["fish"], "station": left["station"], "other": arrived["station"], "time": arrived["first"]}
     return pd.DataFrame(

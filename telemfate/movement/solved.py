@@ -7,6 +7,7 @@ import pandas as pd
 
 from telemfate.movement import sensors
 from telemfate.readers import times
+from telemfate.readers.times import DAY_S
 
 KINDS = {"depth_m": sensors.DEPTH, "temperature_c": sensors.TEMPERATURE, "acceleration_m_s2": sensors.ACCELERATION}
 
@@ -19,7 +20,7 @@ def placed(binned: np.ndarray, own: pd.DataFrame, bin_us: int) -> np.ndarray:
     binned["x"][is_solved], binned["y"][is_solved] = found[is_solved].T
     changed = np.flatnonzero(is_solved[1:] | is_solved[:-1]) + 1
     binned["step_m"][changed] = np.hypot(np.diff(binned["x"]), np.diff(binned["y"]))[changed - 1]
-    seconds = np.maximum(np.diff(binned["time"])[changed - 1] * 86_400, bin_us / times.SECOND)
+    seconds = np.maximum(np.diff(binned["time"])[changed - 1] * DAY_S, bin_us / times.SECOND)
     binned["speed"][changed] = binned["step_m"][changed] / seconds
     return binned
 

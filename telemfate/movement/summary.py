@@ -108,11 +108,11 @@ def summarise_part(rows: Rows, lookups: Lookups, layout: Layout) -> tuple[Trace,
         return collect(kernel, dtype, detections.offsets, columns_of(detections), *tables)
 
     positions = partial(scan, kernels.positions, kernels.POSITION)
-    hourly = positions(kernels.HOUR, layout.places, layout.detour)
+    hourly = positions(times.HOUR, layout.places, layout.detour)
     readings, counts = hourly_readings(detections, layout.sensors)
     trace = Trace(
         scan(kernels.hearings, kernels.HEARING, len(layout.places)),
-        hourly if layout.bin_us == kernels.HOUR else positions(layout.bin_us, layout.places, layout.detour),
+        hourly if layout.bin_us == times.HOUR else positions(layout.bin_us, layout.places, layout.detour),
         hourly,
         scan(kernels.transits, kernels.TRANSIT, lookups.distances_m, float(lookups.range_m), layout.delay_s),
         scan(kernels.visits, kernels.VISIT, layout.role, layout.gate, layout.delay_s),
@@ -161,8 +161,8 @@ def _with_solved_positions(traces: list[Trace], study: Study) -> list[Trace]:
     traces, bin_us = list(traces), study.settings.rules.position_minutes * 60 * times.SECOND
     for fish, own in rows.assign(x=x, y=y).groupby("fish"):
         trace = traces[fish]
-        hourly = solved.placed(trace.hourly, own, kernels.HOUR)
-        positions = hourly if bin_us == kernels.HOUR else solved.placed(trace.positions, own, bin_us)
+        hourly = solved.placed(trace.hourly, own, times.HOUR)
+        positions = hourly if bin_us == times.HOUR else solved.placed(trace.positions, own, bin_us)
         traces[fish] = trace._replace(
             hourly=hourly, positions=positions, readings=solved.with_readings(trace.readings, own)
         )

@@ -11,7 +11,7 @@ import pandas as pd
 from telemfate.evidence.model import fit as fitting
 from telemfate.evidence.model.instruments import reports
 from telemfate.evidence.model.states import ALIVE, OUTSIDE, SORTS, Event
-from telemfate.evidence.model.steps import MONTH_DAYS, UNSEEN, Steps
+from telemfate.evidence.model.steps import UNSEEN, Steps
 from telemfate.evidence.model.whole import Model
 from telemfate.evidence.reading.grid import SILENCE_CUTS, SLIVER
 from telemfate.evidence.records.record import FIX, Record
@@ -30,7 +30,7 @@ from telemfate.models.telemetry.histories import Histories
 from telemfate.models.telemetry.scenarios import judged_under
 from telemfate.planning.design import Design
 from telemfate.planning.season import EFFORT
-from telemfate.study.periods import with_calendar
+from telemfate.study.periods import MONTH_DAYS, with_calendar
 
 EFFORT_OF_A_SEASON = fitting.Effort(climbing=21, settling=3, draws=8)
 """Half a run's. The seasons average out the noise that this adds."""

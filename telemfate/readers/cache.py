@@ -26,6 +26,7 @@ import pyarrow as pa
 
 from telemfate.readers.export import Export
 from telemfate.readers.source import ReadOptions
+from telemfate.readers.times import DAY_S
 
 SMALLEST_BYTES = 50_000
 MOST_BYTES = 5_000_000_000
@@ -147,7 +148,7 @@ def prune() -> None:
         size = 0
         for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
             size += status.st_size
-            if size > MOST_BYTES or time.time() - status.st_mtime > 86_400 * (
+            if size > MOST_BYTES or time.time() - status.st_mtime > DAY_S * (
                 KEEP_DAYS if path.suffix == ".parsed" else 1
             ):
                 path.unlink(missing_ok=True)

@@ -14,8 +14,10 @@ import pyarrow.compute as pc
 
 from telemfate.errors import suggest
 
+DAY_S = 86_400
 SECOND = 1_000_000
-DAY = 86_400 * SECOND
+"""From the readers to the kernels of `movement`, a time is an integer of microseconds since 1970 in UTC."""
+MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, DAY_S * SECOND
 MISSING = np.iinfo(np.int64).min
 """The integer that pandas shows as NaT."""
 SPREADSHEET_EPOCH_DAYS = 25_569
@@ -81,7 +83,7 @@ def parse(text: pa.Array) -> Written:
     number = _numbers(pc.replace_substring(text, ",", "."))
     day_number = (number > 20_000) & (number < 80_000)
     unix = (number > 3e8) & (number < 4e9)
-    seconds = np.where(day_number, np.round((number - SPREADSHEET_EPOCH_DAYS) * 86_400), number)
+    seconds = np.where(day_number, np.round((number - SPREADSHEET_EPOCH_DAYS) * DAY_S), number)
     counted = day_number | unix
     written.month_first[counted] = written.day_first[counted] = np.round(seconds[counted] * SECOND).astype(np.int64)
     if written.year_first is not None:

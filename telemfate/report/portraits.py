@@ -10,6 +10,7 @@ from telemfate.evidence.records.behaviour import principal_axis
 from telemfate.evidence.records.record import Record
 from telemfate.fates.calls import CENSORED
 from telemfate.fates.timeline import Timeline
+from telemfate.readers.times import DAY_S
 from telemfate.report import style
 from telemfate.report.places import short_label
 from telemfate.report.portrait_design import SENSORS, STATION_COLOURS
@@ -230,9 +231,9 @@ class Portraits:
 
     def _columns(self, record: Record, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each hearing, its column of so many local days and its hour. And the columns' edges, in seconds."""
-        day, second = np.divmod(self._times(record.trace.hearings["first"]), 86_400)
+        day, second = np.divmod(self._times(record.trace.hearings["first"]), DAY_S)
         column = (day - day.min()) // width
-        return column, second // 3600, (day.min() + np.arange(column.max() + 2) * width) * 86_400
+        return column, second // 3600, (day.min() + np.arange(column.max() + 2) * width) * DAY_S
 
     def _stations(self, record: Record, width: int) -> Data:
         """A mark for each station and column."""

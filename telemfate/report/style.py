@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from telemfate.readers.times import DAY_S
 from telemfate.study.periods import to_stamps
 
 Figure = dict[str, Any]
@@ -81,10 +82,10 @@ class WallClock:
 
     def __init__(self, zone: dt.tzinfo, first_day: float, days: int) -> None:
         self._hours = np.arange(np.floor(first_day * 24), (first_day + days) * 24) / 24
-        self._ahead_s = clock(self._hours, zone) / 1000 - np.round(self._hours * 86_400)
+        self._ahead_s = clock(self._hours, zone) / 1000 - np.round(self._hours * DAY_S)
 
     def seconds(self, days: Any) -> np.ndarray:
-        return np.round(np.multiply(days, 86_400)) + self._ahead_s[self._hours[1:].searchsorted(days, "right")]
+        return np.round(np.multiply(days, DAY_S)) + self._ahead_s[self._hours[1:].searchsorted(days, "right")]
 
     def dates(self, days: np.ndarray) -> list[str]:
         return np.datetime_as_string(self.seconds(days).astype("datetime64[s]"), "D").tolist()
@@ -94,7 +95,7 @@ def clock(days: Any, zone: dt.tzinfo) -> np.ndarray:
     """Times as the study's wall clock shows them, in the milliseconds that a date axis takes."""
     days, fixed = np.atleast_1d(np.asarray(days, float)), zone.utcoffset(None)
     if fixed is not None:
-        return np.round(days * 86_400 + fixed.total_seconds()) * 1000
+        return np.round(days * DAY_S + fixed.total_seconds()) * 1000
     return np.where(np.isfinite(days), to_stamps(days).tz_convert(zone).tz_localize(None).asi8 / 1000, np.nan)
 
 

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import InputError, Problem
+from telemfate.readers.times import DAY_S
 from telemfate.simulate.designs import DESIGNS
 from telemfate.simulate.files import Writer
 
-DAY_S = 86_400
 METRES_A_DEGREE = 111_200
 SOURCE = (55.0, 9.0)
 """Latitude and longitude of the release. The river runs south."""

@@ -10,11 +10,8 @@ import numpy as np
 import pandas as pd
 
 from telemfate.study.load import Study
-from telemfate.study.periods import midnights, to_days, to_stamps
+from telemfate.study.periods import SECOND, midnights, to_days, to_stamps
 from telemfate.study.sheets.tags import Owners
-
-SECOND = 1 / 86_400
-"""Receivers are lifted this long before midnight, so that the next day's first bin is not theirs."""
 
 
 def end_of_day(study: Study, day: dt.date) -> float:
@@ -28,7 +25,8 @@ def without_overrides(study: Study) -> Study:
 def ended_on(study: Study, last_day: dt.date) -> Study:
     """Without the later deployments, fixes, searches, recaptures and releases, and with no overrides.
 
-    Later detections stay in the store. No deployment covers them, so cleaning sets them aside.
+    Later detections stay in the store. No deployment covers them, so cleaning sets them aside. Receivers are
+    lifted a second before midnight, so that the next day's first bin is not theirs.
     """
     cut = end_of_day(study, last_day)
     released = to_days(study.tags.release_time) < cut

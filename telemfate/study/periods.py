@@ -12,9 +12,11 @@ import pandas as pd
 
 from telemfate.errors import InputError, Problem
 from telemfate.readers import times
+from telemfate.readers.times import DAY_S
 
 MOST_PERIODS = 5000
-WEEK_DAYS, YEAR_DAYS = 7, 365.25
+SECOND, WEEK_DAYS, FORTNIGHT_DAYS, YEAR_DAYS = 1 / DAY_S, 7, 14, 365.25
+MONTH_DAYS = YEAR_DAYS / 12
 UNITS = {"day": (1, 0), "week": (7, 0), "fortnight": (14, 0), "month": (0, 1), "quarter": (0, 3), "year": (0, 12)}
 
 
@@ -50,12 +52,12 @@ def to_days(stamps: Any) -> np.ndarray:
 def to_stamps(days: Any) -> pd.DatetimeIndex:
     """Float days as pandas UTC times, to the second."""
     days = np.atleast_1d(np.asarray(days, float))
-    seconds = np.round(np.where(np.isfinite(days), days, 0) * 86_400).astype(np.int64)
+    seconds = np.round(np.where(np.isfinite(days), days, 0) * DAY_S).astype(np.int64)
     return times.stamps(np.where(np.isfinite(days), seconds * times.SECOND, times.MISSING))
 
 
 def local_date(day: float, zone: dt.tzinfo) -> dt.date:
-    return dt.datetime.fromtimestamp(round(day * 86_400), zone).date()
+    return dt.datetime.fromtimestamp(round(day * DAY_S), zone).date()
 
 
 def midnights(dates: Any, zone: dt.tzinfo) -> np.ndarray:

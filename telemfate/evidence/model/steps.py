@@ -7,8 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-WEEK_DAYS, FORTNIGHT_DAYS, YEAR_DAYS = 7, 14, 365.25
-MONTH_DAYS = YEAR_DAYS / 12
 UNSEEN = -1
 """In a column of outcomes: the instrument had nothing to say in this step."""
 

@@ -16,8 +16,9 @@ from telemfate.evidence.model.instruments.fixes import Fixes, log_prior
 from telemfate.evidence.model.instruments.hearing import Hearing
 from telemfate.evidence.model.parameters import Lean
 from telemfate.evidence.model.states import Kind
-from telemfate.evidence.model.steps import FORTNIGHT_DAYS, UNSEEN, YEAR_DAYS, Steps
+from telemfate.evidence.model.steps import UNSEEN, Steps
 from telemfate.runtime.threads import one_at_a_time
+from telemfate.study.periods import FORTNIGHT_DAYS, YEAR_DAYS
 
 CHANNELS = (
     receivers.SWING,

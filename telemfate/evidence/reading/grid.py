@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from telemfate.evidence.model.instruments import reports
-from telemfate.evidence.model.steps import MONTH_DAYS, UNSEEN, Steps
+from telemfate.evidence.model.steps import UNSEEN, Steps
 from telemfate.evidence.records.days import DAYS_A_FISH
 from telemfate.evidence.records.observed import Observed
 from telemfate.evidence.records.scene import Scene
+from telemfate.study.periods import MONTH_DAYS
 from telemfate.study.sheets.stations import GATE, OUTSIDE
 
 SILENCE_CUTS = np.concatenate([[1, 2, 3, 5, 9], np.arange(17, 130, 16)])

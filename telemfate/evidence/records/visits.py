@@ -9,6 +9,7 @@ import numpy as np
 
 from telemfate.evidence.records.record import Record
 from telemfate.evidence.records.signs import Signs
+from telemfate.readers.times import DAY_S
 from telemfate.runtime.compiled import offsets_of
 from telemfate.study.sheets.stations import OUTSIDE
 
@@ -104,7 +105,7 @@ def _what_followed(record: Record, next_visit: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _steadiness(rows: np.ndarray, delay_s: np.ndarray) -> np.ndarray:
-    return rows["pings"] * delay_s[rows["fish"]] / ((rows["end"] - rows["start"] + SHORTEST_VISIT_DAYS) * 86_400)
+    return rows["pings"] * delay_s[rows["fish"]] / ((rows["end"] - rows["start"] + SHORTEST_VISIT_DAYS) * DAY_S)
 
 
 def _seen_outside(record: Record, last_inside: float, ends_away: bool, role: np.ndarray) -> float:

@@ -8,6 +8,7 @@ import pandas as pd
 from telemfate.readers.formats import Format, either, renamed, table
 from telemfate.readers.readings import read_calibration
 from telemfate.readers.sheet import Sheet
+from telemfate.readers.times import DAY_S
 
 STEPS = (1, 2, 3, 4)
 
@@ -18,7 +19,7 @@ def _step_days(sheet: Sheet, step: int) -> np.ndarray:
     parts = cells.str.extract(r"^(\d+) +(\d+):(\d+):(\d+)$").astype(float).to_numpy()
     bad = np.isnan(parts[:, 0]) & cells.notna().to_numpy()
     sheet.complain(bad, [name], "is not a step length", "Write it like 101 00:00:00.")
-    return np.nan_to_num(parts @ [1, 1 / 24, 1 / 1440, 1 / 86_400])
+    return np.nan_to_num(parts @ [1, 1 / 24, 1 / 1440, 1 / DAY_S])
 
 
 def _silences(days: np.ndarray, on: np.ndarray, loop_to: float, life_days: float) -> str:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from telemfate.simulate.waters.track import DAY_S, Habits, Stay, scatter
+from telemfate.readers.times import DAY_S
+from telemfate.simulate.waters.track import Habits, Stay, scatter
 from telemfate.simulate.waters.water import YEAR_DAYS, Water
 
 HALF_LENGTH_M, HALF_WIDTH_M = 6500, 1700

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from telemfate.readers.times import DAY_S
 from telemfate.simulate.designs import Design
-from telemfate.simulate.waters.track import DAY_S, Habits, Stay, Track, scatter
+from telemfate.simulate.waters.track import Habits, Stay, Track, scatter
 from telemfate.simulate.waters.water import Water
 
 HALF_LENGTH_M, HALF_WIDTH_M = 3500, 3000

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from telemfate.readers.times import DAY_S
 from telemfate.simulate._kernels import STEP_S
 from telemfate.simulate.waters.tagged import Tagged
-from telemfate.simulate.waters.track import DAY_S, scatter
+from telemfate.simulate.waters.track import scatter
 from telemfate.simulate.waters.water import Water
 
 CLOSING_DAYS = (9, 2)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-DAY_S = 86_400
 LEGS_AT_ONCE = 256
 LEG_SPEED_SPREAD = 0.3
 REST_SPREAD = 1.3

@@ -10,6 +10,7 @@ import pandas as pd
 
 from telemfate.readers import times
 from telemfate.readers.codes import receiver_key
+from telemfate.readers.times import DAY_S
 from telemfate.study.periods import YEAR_DAYS
 
 CLOCKS_SET_BY = pd.Timestamp("1985", tz="UTC")
@@ -36,7 +37,7 @@ def odd_runs(rows: pd.DataFrame) -> list[Run]:
     ticks = times.microseconds(rows.time)
     if not len(ticks) or ticks.min() == times.MISSING:
         return []
-    earliest, today = (moment.timestamp() / 86_400 for moment in (CLOCKS_SET_BY, dt.datetime.now(dt.UTC)))
+    earliest, today = (moment.timestamp() / DAY_S for moment in (CLOCKS_SET_BY, dt.datetime.now(dt.UTC)))
     first, last = ticks.min() / times.DAY, ticks.max() / times.DAY
     if earliest <= first and last <= today and last - first < RESET_DAYS:
         return []

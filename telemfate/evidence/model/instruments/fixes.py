@@ -28,7 +28,7 @@ ODD_CLASS = np.where(np.arange(len(CLASSES)) < OBSCURED, STILL, ON_THE_WAY)
 """For each class: its row of `ODD`, and the class that its odd steps are like. A moving fish's are a still tag's."""
 SPREAD_OF = np.array([*(1 for _ in MOBILE), 2, 3, 3, 0, 0])
 """For each class, its place in `priors.STEP_SPREADS`."""
-STRIDE_DAYS, MONTH_DAYS = 14, 30
+STRIDE_DAYS, HASTE_DAYS = 14, 30
 HASTE, LOG_HASTE_SHARES = np.log(list(priors.HASTE)), np.log(list(priors.HASTE.values()))
 START_SDS = 2.5
 """No chain starts with an error that is further than this above what its prior expects."""
@@ -79,8 +79,8 @@ class Fixes:
         self.rows = np.full(len(steps), -1)
         self.rows[seen] = np.arange(len(seen))
         self.log_step, self.log_expected = np.log(steps["step_m"][seen]), np.log(steps["expected_error_m"][seen])
-        self.method, self.month = steps["fix_method"][seen], (steps.day + steps.days - 1)[seen] // MONTH_DAYS
-        self.methods, self.months = steps["fix_method"].max() + 1, (steps.day + steps.days).max() // MONTH_DAYS + 1
+        self.method, self.month = steps["fix_method"][seen], (steps.day + steps.days - 1)[seen] // HASTE_DAYS
+        self.methods, self.months = steps["fix_method"].max() + 1, (steps.day + steps.days).max() // HASTE_DAYS + 1
         self.is_alone = not ((steps["heard"] == 1) | (steps["signal"] >= 0)).any()
         since_fix = steps.sum_since(steps.days, steps["fixed"]) + steps.days
         self.log_growth = priors.STEP_GROWTH * np.log(since_fix[seen] / STRIDE_DAYS)

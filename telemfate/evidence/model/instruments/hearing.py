@@ -15,7 +15,8 @@ from telemfate.evidence.model import priors
 from telemfate.evidence.model.instruments.base import settled
 from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, distinct, share_before
 from telemfate.evidence.model.states import BACK, HIDDEN, MIGRATING, MOBILE, SELDOM_HEARD, Kind, State, classes
-from telemfate.evidence.model.steps import FORTNIGHT_DAYS, UNSEEN, YEAR_DAYS, Steps
+from telemfate.evidence.model.steps import UNSEEN, Steps
+from telemfate.study.periods import FORTNIGHT_DAYS, YEAR_DAYS
 
 SILENCE_EDGES = np.array([1, 2, 4, 8, 16, 32, 64, 128, 256])
 """Days of listening, between the classes of a silence's length."""
