@@ -108,8 +108,7 @@ def test_likelihood_is_the_sum_over_journeys_and_has_its_gradient(number, method
     theta = posterior.start + rng.normal(0, 0.1, len(posterior.start))
     prior = Posterior(model.chances, [])(theta)[0]
     values = posterior.values(theta)[0]
-    if method == "bayes":  # the prior's one survivor in each reach is counted with the fish
-        prior += np.log(values[model._counts[0][0]]).sum()
+    prior += sum(powers @ np.log(values[places]) for places, powers in model.prior_counts)  # counted with the fish
     assert posterior(theta)[0] - prior == pytest.approx(enumerated(model, values))
     slopes = [(posterior(theta + step)[0] - posterior(theta - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(theta))]
     assert posterior(theta)[1] == pytest.approx(slopes, rel=1e-4, abs=1e-5)
@@ -248,6 +247,19 @@ def test_the_prior_adds_no_death_to_every_reach():
     row = rows(fit, "cumulative_survival").loc["18"]
     assert row.estimate == pytest.approx(0.9, abs=0.035)  # uniform priors give 0.48
     assert (row.lower, row.upper) == pytest.approx(scipy.stats.beta.ppf([0.025, 0.975], 28, 4), abs=0.05)
+
+
+def test_the_prior_does_not_blame_a_doubtful_tag_test_for_the_losses():
+    passages = simulate_passages(np.random.default_rng(2), 150, np.full(6, 0.93), np.full(6, 0.8), doubled=True)
+    working = np.broadcast_to(np.linspace(1, 0.9, passages.heard.shape[1]), passages.heard.shape)
+    passages = replace(passages, tag_life=TagLife(working, 0.5, "a small test"))
+    bayes, ml = (
+        rows(fit_reaches(passages, Migration(), Model(method=method, draws=400)), "cumulative_survival").estimate.iloc[
+            -1
+        ]
+        for method in ("bayes", "ml")
+    )
+    assert bayes == pytest.approx(ml, rel=0.04)
 
 
 def test_tag_failure_is_corrected_for_the_slow_fish_too():

@@ -51,15 +51,17 @@ class ReachModel:
         else:
             self.witnesses = Witnesses.needless(passages, self.cohorts)
         self._counts: list[tuple[np.ndarray, np.ndarray]] = []
+        self.prior_counts: list[tuple[np.ndarray, np.ndarray]] = []
+        """Places of chances, and the powers to which the prior raises them."""
         self.prior_deaths = MOST_PRIOR_DEATHS
         """In each reach. A group's reaches share one, so that the route as a whole gets what a uniform prior gives."""
+        self.tags_working = tags_working(passages)
+        self.tag_lasts = self._tags_lasting()
         self.survival = self._survivals(migration.survival)
         self.rows = self._efficiencies(migration.efficiency)
         missed = {row: self.chances.opposite(hears.ravel()) for row, hears in self.rows.items()}
         self.missed = self.chances.times(missed[FIRST_ROW], missed[SECOND_ROW]).reshape(self.meets.shape)
         self.share = self._route_shares()
-        self.tags_working = tags_working(passages)
-        self.tag_lasts = self._tags_lasting()
         self._arrives = {
             link: self.chances.times(
                 self.chances.times(self.survival[:, link[0]], self.share[link]), self.tag_lasts[link]
@@ -102,12 +104,32 @@ class ReachModel:
         if is_free.any():
             own[is_free] = chances.shares(1 - (lost / np.maximum(entered, 1))[is_free])
         if not is_free.all():
-            group = pd.factorize(self._group[cohort[first]][~is_free])[0]
-            deaths = np.minimum(1 / np.bincount(group), MOST_PRIOR_DEATHS)[group]
-            own[~is_free], self.prior_deaths = chances.sparing(deaths, lost[~is_free], entered[~is_free]), deaths.min()
-            self._counts.append((own[~is_free], np.ones(len(group))))
+            first = first[~is_free]
+            group = pd.factorize(self._group[cohort[first]])[0]
+            lasts = np.array([self.tag_lasts[place[n], onward[n].argmax()][cohort[n]] for n in first])
+            own[~is_free] = self._with_few_deaths(group, lasts, lost[~is_free], entered[~is_free])
         places[cohort, place] = own[cell]
         return places
+
+    def _with_few_deaths(
+        self, group: np.ndarray, lasts: np.ndarray, lost: np.ndarray, entered: np.ndarray
+    ) -> np.ndarray:
+        """Survivals under the default prior. ``lasts`` has the places of the chances that a tag outlasts each reach.
+
+        Where tags fail, the prior is on what the lines can see: survival times that chance. On survival alone, it
+        would favour blaming the tags for every loss, beyond what their test allows.
+        """
+        chances, own = self.chances, np.zeros(len(group), int)
+        deaths = np.minimum(1 / np.bincount(group), MOST_PRIOR_DEATHS)[group]
+        sure, self.prior_deaths = lasts == chances.one, deaths.min()
+        if sure.any():
+            own[sure] = chances.sparing(deaths[sure], lost[sure], entered[sure])
+            self.prior_counts.append((own[sure], np.ones(sure.sum())))
+        if not sure.all():
+            own[~sure], chances.hierarchical = chances.shares(1 - (lost / np.maximum(entered, 1))[~sure]), True
+            lost_to_view = chances.opposite(chances.times(own[~sure], lasts[~sure]))
+            self.prior_counts.append((lost_to_view, deaths[~sure] - 1))
+        return own
 
     def _reach_name(self, place: int, onward: np.ndarray, is_product: bool) -> str:
         ends = " or ".join(self.route.names[line] for line in np.flatnonzero(onward))
@@ -229,7 +251,8 @@ class ReachModel:
         counts = np.bincount(*map(np.concatenate, zip(*self._counts)))
         counts[self.chances.one] = 0
         used = np.flatnonzero(counts > 0)
-        return Likelihood(log_likelihood, pack(np.column_stack([used, counts[used]])))
+        rows = [np.column_stack(both) for both in [(used, counts[used]), *self.prior_counts]]
+        return Likelihood(log_likelihood, pack(np.vstack(rows)))
 
 
 def _guess(hits: Any, trials: Any) -> Any:
