@@ -47,7 +47,7 @@ def show_seasons(table: pd.DataFrame) -> None:
     for row in first[first.power.notna()].itertuples() if "power" in first else ():
         say(
             f"The {row.parameter} of {number(row.truth)} is found in {_percent(row.power)} of seasons "
-            f"({_percent(row.power_lower)} to {_percent(row.power_upper)}): its 95% interval leaves out no difference."
+            f"({_percent(row.power_lower)} to {_percent(row.power_upper)}): its 95% interval shows a difference."
         )
     if len(changes):
         _show_changes(changes, leading(table))

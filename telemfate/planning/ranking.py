@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 CHANGE = ["change", "value"]
@@ -19,11 +18,8 @@ def ranked(table: pd.DataFrame, worth: pd.Series, unranked: int = 1) -> pd.DataF
     number = table.groupby(CHANGE, sort=False).ngroup()
     by_change = worth.groupby(number).mean()[unranked:]
     rank = by_change.rank(method="first", ascending=False, na_option="bottom").reindex(number).to_numpy()
-    return (
-        table.assign(rank=pd.array(rank, "Int64"))
-        .iloc[np.argsort(np.nan_to_num(rank), kind="stable")]
-        .reset_index(drop=True)
-    )
+    table = table.assign(rank=pd.array(rank, "Int64"))
+    return table.sort_values("rank", kind="stable", na_position="first", ignore_index=True)
 
 
 def name_of(change: str, value: object) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,16 +44,9 @@ def halves(study: Study) -> list[np.ndarray]:
 
 
 def without_stations(study: Study, dropped: np.ndarray) -> Study:
-    """Their detections stay in the store. No deployment covers them, so cleaning sets them aside."""
-    kept = ~np.isin(study.station_of_deployment, dropped)
-    stations, station_of_deployment = np.unique(study.station_of_deployment[kept], return_inverse=True)
-    fewer = replace(
-        study,
-        deployments=study.deployments[kept].reset_index(drop=True),
-        stations=study.stations.iloc[stations].reset_index(drop=True),
-        station_of_deployment=station_of_deployment.astype(study.station_of_deployment.dtype),
-    )
-    vars(fewer).update(distances_m=study.distances_m[np.ix_(stations, stations)], periods=study.periods)
+    """It keeps the whole study's periods."""
+    fewer = study.with_deployments(~np.isin(study.station_of_deployment, dropped))
+    vars(fewer)["periods"] = study.periods
     return fewer
 
 

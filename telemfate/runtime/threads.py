@@ -37,16 +37,6 @@ def one_at_a_time(array_size: int) -> AbstractContextManager[object]:
     return _TURN if array_size < SMALL_ARRAY else nullcontext()
 
 
-def side_by_side(first: Callable[[], In], second: Callable[[], Out], *, worth_it: bool) -> tuple[In, Out]:
-    """Both results. Only work on large arrays is ``worth_it``: on small ones the threads would fight for Python."""
-    if not worth_it or thread_count() < 2:
-        return first(), second()
-    with ThreadPoolExecutor(1, PREFIX) as pool:
-        running = pool.submit(first)
-        result = second()
-        return running.result(), result
-
-
 def in_threads(work: Callable[[In], Out], items: Iterable[In]) -> Iterator[Out]:
     """``map`` on all cores, in order, holding few finished results at a time."""
     if threading.current_thread().name.startswith(PREFIX):  # the cores are already busy

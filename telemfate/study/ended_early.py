@@ -37,19 +37,15 @@ def ended_on(study: Study, last_day: dt.date) -> Study:
         return rows.assign(fish=fish_number[rows.fish.to_numpy(int)]).reset_index(drop=True)
 
     deployed = to_days(study.deployments.start) < cut - SECOND
-    deployments = study.deployments[deployed].reset_index(drop=True)
-    deployments["end"] = deployments.end.clip(upper=to_stamps(cut - SECOND)[0])
-    stations, station_of_deployment = np.unique(study.station_of_deployment[deployed], return_inverse=True)
+    lifted = study.deployments.assign(end=study.deployments.end.clip(upper=to_stamps(cut - SECOND)[0]))
 
     fixes, recaptures = known_then(study.fixes), study.recaptures
     later_fixes = Counter({"after the end": len(study.fixes) - len(fixes)})
-    early = replace(
-        study,
+    return study.with_deployments(
+        deployed,
         settings=study.settings.model_copy(update={"end": last_day}),
         tags=tags,
-        deployments=deployments,
-        stations=study.stations.iloc[stations].reset_index(drop=True),
-        station_of_deployment=station_of_deployment.astype(study.station_of_deployment.dtype),
+        deployments=lifted,
         recaptures=recaptures[(to_days(recaptures.time) < cut) & recaptures.fish_id.isin(tags.fish_id).to_numpy()],
         overrides=study.overrides[:0],
         fixes=fixes,
@@ -61,8 +57,6 @@ def ended_on(study: Study, last_day: dt.date) -> Study:
         set_aside=study.set_aside | {"manual": study.set_aside["manual"] + later_fixes},
         tag_returns=None,
     )
-    vars(early)["distances_m"] = study.distances_m[np.ix_(stations, stations)]
-    return early
 
 
 def _owners_among(owners: Owners, released: np.ndarray, fish_number: np.ndarray) -> Owners:

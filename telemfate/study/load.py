@@ -119,6 +119,19 @@ class Study:
         vars(copy).update({name: value for name, value in vars(self).items() if name == "distances_m"})
         return copy
 
+    def with_deployments(self, kept: np.ndarray, **fields: Any) -> Study:
+        """With only the marked ones, and their stations. Cleaning sets aside the detections that none then covers."""
+        stations, station_of_deployment = np.unique(self.station_of_deployment[kept], return_inverse=True)
+        fewer = replace(
+            self,
+            deployments=fields.pop("deployments", self.deployments)[kept].reset_index(drop=True),
+            stations=self.stations.iloc[stations].reset_index(drop=True),
+            station_of_deployment=station_of_deployment.astype(self.station_of_deployment.dtype),
+            **fields,
+        )
+        vars(fewer)["distances_m"] = self.distances_m[np.ix_(stations, stations)]
+        return fewer
+
     def followed_until(self, time: float) -> Study:
         """With its default end moved up to the last moment at which any of its fish could have been heard."""
         zone = self.settings.zone
