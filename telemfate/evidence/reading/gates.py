@@ -8,6 +8,7 @@ from telemfate.evidence.model.instruments import gates
 from telemfate.evidence.model.steps import UNSEEN
 from telemfate.evidence.reading.grid import Grid
 from telemfate.evidence.records.observed import Observed
+from telemfate.evidence.records.routes import Routes
 from telemfate.study.sheets.stations import INSIDE, OUTSIDE
 
 NEAREST_GATES = 3
@@ -73,27 +74,37 @@ def exit_columns(
 ) -> dict[str, np.ndarray]:
     """A fish that leaves unheard is most likely to have been last heard beside the gate.
 
-    So each gate pulls a fish by its chance of getting there unheard, over the mean of that for all the fish's days.
+    So each gate pulls a fish by its chance of getting there unheard that day, over the mean of that for all fish.
     """
-    routes, steps, effort = observed.routes, grid.steps, observed.scene.effort
+    routes, steps, scene = observed.routes, grid.steps, observed.scene
     watched, by_watched, by_unwatched = np.zeros((3, len(steps)))
-    followed = steps.days * (grid.start <= grid.of_fish("last_heard"))
-    mean_reach = max(routes.reach.sum(axis=0)[station] @ followed / max(followed.sum(), 1), LEAST_MEAN_REACH)
-    for nearest in np.argsort(-routes.reach, axis=0, kind="stable")[:NEAREST_GATES]:
+    day, beside = scene.effort.day_of(grid.start), np.zeros(len(steps), bool)
+    mean_reach = _mean_reach(grid, routes, station)[day]
+    for nearest in np.argsort(-routes.reach.mean(axis=1)[routes.way], axis=0, kind="stable")[:NEAREST_GATES]:
         gate = nearest[station]
-        unwatched = effort.between(routes.unwatched, gate, grid.start, grid.end) / steps.days
-        hears, pull = (1 - unwatched.clip(0, 1)) * is_pinging, (routes.reach[gate, station] + UNFORESEEN) / mean_reach
+        unwatched = scene.effort.between(routes.unwatched, gate, grid.start, grid.end) / steps.days
+        reach = routes.reach[routes.way[gate, station], day]
+        hears, pull = (1 - unwatched.clip(0, 1)) * is_pinging, (reach + UNFORESEEN) / mean_reach
+        beside |= (reach == 1) & np.append(scene.role == INSIDE, False)[station]
         watched, by_watched, by_unwatched = (
             np.maximum(watched, hears),
             by_watched + pull * hears,
             by_unwatched + pull * (1 - hears),
         )
-    is_followed = (grid.start >= grid.of_fish("release")) & (grid.end <= observed.scene.horizon[grid.fish])
+    is_followed = (grid.start >= grid.of_fish("release")) & (grid.end <= scene.horizon[grid.fish])
     return {
         "has_gate": np.full(len(steps), bool(routes.gates)),
-        "beside_gate": routes.beside[station],
-        "last_reach": routes.beside[station] & routes.one_way,
+        "beside_gate": beside,
+        "last_reach": beside & routes.one_way,
         "gate_watched": np.maximum(watched, HEARD_WATCH * (day_ends > gates.INSIDE)).round(4),
         "by_watched_gate": by_watched.round(4),
         "by_unwatched_gate": by_unwatched.round(4) * is_followed,
     }
+
+
+def _mean_reach(grid: Grid, routes: Routes, station: np.ndarray) -> np.ndarray:
+    """For each day: the chance of getting to a gate unheard, over the stations at which fish are usually last heard."""
+    followed, origins = grid.steps.days * (grid.start <= grid.of_fish("last_heard")), routes.way.shape[1]
+    usual = np.bincount(station % origins, followed, origins) / max(followed.sum(), 1)
+    by_way = np.bincount(routes.way.ravel(), np.tile(usual, len(routes.way)), len(routes.reach))
+    return np.maximum(by_way @ routes.reach, LEAST_MEAN_REACH)

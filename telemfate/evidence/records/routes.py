@@ -18,6 +18,10 @@ LEAST_SKIPS, SKIPS_AGAIN = 0.15, 0.3
 """At least so many fish on their way out pass a station unheard, and until the study shows it, so many the next too."""
 SHORTEST_JOURNEY_M = 20_000
 """A gate within this, or within the array's width, is in any fish's reach."""
+OUT_OF_REACH, AT_THE_GATE = range(2)
+"""The first two ways. Each journey from a station near a gate has one of its own."""
+LISTENED = 0.5
+"""A station that worked for more than this share of a day was listening on it."""
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,10 @@ class Routes:
     gates: list[str]
     unwatched: np.ndarray
     """Gates by days: running days without listening."""
+    way: np.ndarray
+    """Gates by origins: the row of ``reach`` for that journey."""
     reach: np.ndarray
-    """Gates by origins: the chance of passing every station on the way unheard, and less if it is a long way."""
-    beside: np.ndarray
-    """The origins with no other station between them and a gate."""
+    """Ways by days: the chance of passing unheard every station that listened on the way, and less if it is long."""
     one_way: bool
     """On such a run the last reach may be deadly, and nothing tells that from a gate that misses."""
 
@@ -43,8 +47,8 @@ def find_routes(scene: Scene) -> Routes:
     first_skip = max(skipped / (passed + 1), LEAST_SKIPS)
     used = np.intersect1d(scene.signs.station, np.flatnonzero(inside))
     roamed_m = np.nan_to_num(scene.distances_m[np.ix_(used, used)]).max(initial=SHORTEST_JOURNEY_M)
-    unwatched, reach = np.zeros((len(gates), scene.effort.days + 1)), np.zeros((len(gates), count + 1))
-    nearness = np.ones_like(reach)
+    unwatched, way = np.zeros((len(gates), scene.effort.days + 1)), np.full((len(gates), count + 1), OUT_OF_REACH)
+    reach, beside = [np.full(scene.effort.days, chance, np.float32) for chance in (0, 1)], np.zeros(count, bool)
     for number in range(len(gates)):
         on_line = (line == number) & (scene.role == GATE)
         stations = np.flatnonzero(on_line if on_line.any() else (line == number) & (scene.role == OUTSIDE))
@@ -53,22 +57,20 @@ def find_routes(scene: Scene) -> Routes:
         unwatched[number, 1:] = np.cumsum(np.maximum(1 - working / usual, 0).round(4), dtype=float)
         to_gate = np.nan_to_num(scene.distances_m[stations].min(axis=0))
         near = used[np.argsort(to_gate[used], kind="stable")[:NEAREST_ORIGINS]]
-        between = _on_the_way(scene, scene.distances_m[np.ix_(near, near)], to_gate[near], to_gate[near, None]).sum(
-            axis=1
-        )
-        reach[number, near] = np.where(between, first_skip * again ** np.maximum(between - 1, 0), 1)
-        reach[number, count] = first_skip if len(used) else 1
-        nearness[number, :count] = np.exp(-np.maximum(to_gate / roamed_m - 1, 0))
-        nearness[number, count] = nearness[number, used].max() if len(used) else 1
-    reach *= nearness
-    beside = np.append(reach[:, :-1].max(axis=0, initial=0) == 1, False)
-    reach[line[line >= 0], np.flatnonzero(line >= 0)] = 1
-    return Routes(gates, unwatched, reach, beside, not _come_and_go(scene, beside))
+        passes = _on_the_way(scene, scene.distances_m[np.ix_(near, near)], to_gate[near], to_gate[near, None])
+        between = passes.astype(np.float32) @ (scene.effort.listening[near] > LISTENED)
+        nearness = np.exp(-np.maximum(to_gate[near] / roamed_m - 1, 0))
+        beside[near] |= ~passes.any(axis=1) & (nearness == 1)
+        way[number, [*near, count]] = len(reach) + np.arange(len(near) + 1)
+        reach += list(np.where(between, first_skip * again ** (between - 1), 1) * nearness[:, None].astype(np.float32))
+        reach.append(reach[AT_THE_GATE] * (first_skip * float(nearness.max()) if len(near) else 1))
+    way[line[line >= 0], np.flatnonzero(line >= 0)] = AT_THE_GATE
+    return Routes(gates, unwatched, way, np.array(reach, np.float32), not _come_and_go(scene, beside))
 
 
 def _come_and_go(scene: Scene, beside: np.ndarray) -> bool:
     """Fish go back from beside a gate, or from the gate itself, more often than they are last heard at it."""
-    closeness = np.where(scene.role == INSIDE, beside[:-1], 2)
+    closeness = np.where(scene.role == INSIDE, beside, 2)
     paths = (closeness[record.trace.hourly["station"]] for record in scene.records)
     turned_back = sum(int((np.diff(path) < 0).sum()) for path in paths)
     return turned_back > (scene.visits.final >= 0).sum()
@@ -91,7 +93,7 @@ def _skips(scene: Scene) -> tuple[float, float, float]:
     every = every[:: len(every) // MOST_MOVES + 1]
     before, start, end = every[:, :3].astype(int).T
     metres = scene.distances_m
-    listening = scene.effort.listening[:, scene.effort.day_of(every[:, 3])].T > 0.5
+    listening = scene.effort.listening[:, scene.effort.day_of(every[:, 3])].T > LISTENED
     between = (_on_the_way(scene, metres[start], metres[end], metres[start, end][:, None]) & listening).sum(axis=1)
     heard_passing = _on_the_way(scene, metres[before, start], metres[start, end], metres[before, end]).sum()
     again = ((between > 1).sum() + SKIPS_AGAIN) / ((between > 0).sum() + 1)
