@@ -81,9 +81,9 @@ def simulate_days(
 def _walk(transitions: Transitions, values: Values, hazard: np.ndarray, seed: int) -> tuple[np.ndarray, ...]:
     """All the fish together, a day at a time. A fish's luck does not depend on how many fish or days follow."""
     steps, route_share = transitions.steps, transitions.route_share(values)
-    (stay,), (change,) = transitions.change(values)
+    stay, change = transitions.change(values)
     can_take = GRAPH.route_group == GRAPH.group[:, None]
-    unharmed = np.column_stack([(np.arange(len(STATES))[:, None] == SOURCE) * change, stay])
+    unharmed = np.dstack([(np.arange(len(STATES))[:, None] == SOURCE) * change[:, None], stay])
     targets = np.concatenate([GRAPH.route_target, GRAPH.change_target, [0]])
     was, state, event = np.zeros(len(steps), int), np.zeros(len(steps), int), np.full(len(steps), -1)
     own = [np.random.default_rng([seed, fish]).random(days + 1) for fish, days in enumerate(np.diff(steps.offsets))]
@@ -95,7 +95,7 @@ def _walk(transitions: Transitions, values: Values, hazard: np.ndarray, seed: in
         total = (hazard[:, step] * IS_OPEN[:, before]).sum(axis=0)[:, None]
         by_route = hazard[:, step][ROUTE_EVENT[:-1]].T
         by_route = by_route * route_share * can_take[before] * -np.expm1(-total) / np.where(total > 0, total, 1)
-        way = _pick(np.hstack([by_route, np.exp(-total) * unharmed[before]]), luck[step])
+        way = _pick(np.hstack([by_route, np.exp(-total) * unharmed[transitions.sort_of_step[step], before]]), luck[step])
         now[fish] = state[step] = np.where(way == len(targets) - 1, before, targets[way])
         was[step], event[step] = before, ROUTE_EVENT[np.minimum(way, len(ROUTE_EVENT) - 1)]
     return was, state, event

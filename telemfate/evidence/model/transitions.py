@@ -13,7 +13,7 @@ from telemfate.evidence.model.batteries import Batteries
 from telemfate.evidence.model.graph import CHANGES, GRAPH, IS_OPEN, ROUTES, Change, Path
 from telemfate.evidence.model.hazards import Cause, causes
 from telemfate.evidence.model.instruments.gates import BEYOND
-from telemfate.evidence.model.parameters import KNOWN, Effects, Factor, Lean, Rates, Table, share_before
+from telemfate.evidence.model.parameters import KNOWN, Effects, Factor, Lean, Rates, Table, distinct, share_before
 from telemfate.evidence.model.priors import Gamma
 from telemfate.evidence.model.states import NUMBER, STATES, Event, Kind
 from telemfate.evidence.model.steps import Steps
@@ -47,7 +47,8 @@ AT_RELEASE += [Change(s.SELDOM_HEARD, s.SELDOM_HEARD, "", "seldom heard")]
 RELEASED_AS = [NUMBER[change.target] for change in AT_RELEASE]
 """The shares of the temperaments serve at release too, so none can fill up later that no fish was seen to start in."""
 TRIP_SHARES = ("short trip", "long trip", "for good")
-OF_TRIPS = (*TRIP_SHARES, "overnight", "short trip ends", "long trip ends")
+TRIP_ENDS = ("short trip ends", "long trip ends")
+IS_CROSSING = s.of_kind(Kind.LEAVING, Kind.GLIMPSED)
 
 
 class Values(NamedTuple):
@@ -69,13 +70,13 @@ BRANCH = np.array([_branch(route) for route in ROUTES])
 
 
 def _change_rates(gut_days: float, hears_beyond: bool) -> tuple[Rates, list[str]]:
-    """Trips are learnt only where tags are heard beyond a gate. Elsewhere any gap between visits could pass for one."""
+    """The lengths of trips are learnt only where tags are heard beyond a gate."""
     rates = priors.CHANGES | {"gut stage ends": Gamma(-np.log1p(-min(len(s.GUT_STAGES) / gut_days, MOST_DAILY_CHANCE)))}
 
     def factor(table: dict[str, Gamma], names: list[str]) -> Factor:
         level = [list(table).index(name) if name in table else -1 for name in names]
         mean, shape = np.array(list(table.values())).T
-        shape[np.isin(list(table), OF_TRIPS) & (not hears_beyond)] = KNOWN
+        shape[np.isin(list(table), TRIP_ENDS) & (not hears_beyond)] = KNOWN
         return Factor(np.array(level), mean, shape)
 
     cells = [*CHANGES, *AT_RELEASE]
@@ -113,8 +114,11 @@ class Transitions:
     def __init__(self, steps: Steps, gut_days: float) -> None:
         self.steps, self.causes, self.batteries = steps, causes(steps), Batteries(steps)
         self.changes, self.change_names = _change_rates(gut_days, bool((steps["day_ends"] == BEYOND).any()))
+        usual = self.changes.of(self.changes.usual())[: len(CHANGES)]
+        self._prior_shares = usual / np.bincount(SOURCE, usual)[SOURCE]
         self.forks = {one: Table([FORKS[one]]) for one in FORKS}
-        self.lengths, self.length = np.unique(steps.days, return_inverse=True)
+        self._was_beyond = np.roll(steps["day_ends"] == BEYOND, 1) & (steps.first != np.arange(len(steps)))
+        self.sort_of_step, self._example = distinct(steps.days, self._was_beyond)
         self.starts_in = steps["starts_in"][steps.offsets[:-1]]
         has_sign = (steps["heard"] == 1) | (steps["found"] == 1)
         self.last_sign_day = steps.day[np.maximum(steps.latest(has_sign), steps.first)]
@@ -166,10 +170,16 @@ class Transitions:
         return rate, np.bincount(SOURCE, rate, len(STATES))
 
     def change(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        """For each length of step: the chance that each state has no change, and of each change. One is the most."""
+        """For each sort of step: the chance that each state has no change, and of each change. One is the most.
+
+        Only a departure that was heard beyond the gate has the study's own shares of trips. The rest have the prior's,
+        or else the gaps between the visits of a fish that lives by a gate would teach that most departures are trips.
+        """
         rate, total = self._rates(values)
-        any_change = -np.expm1(-np.outer(self.lengths, total))
-        return 1 - any_change, np.ascontiguousarray(any_change[:, SOURCE]) * (rate / total[SOURCE])
+        any_change = -np.expm1(-np.outer(self.steps.days[self._example], total))
+        keeps_prior = np.outer(~self._was_beyond[self._example], IS_CROSSING[SOURCE])
+        share = np.where(keeps_prior, self._prior_shares, rate / total[SOURCE])
+        return 1 - any_change, share * any_change.take(SOURCE, axis=1)
 
     def draw(self, values: Values, hazard: np.ndarray, path: Path, rng: np.random.Generator) -> Values:
         tally = _Tally(hazard, path, rng)
@@ -192,8 +202,9 @@ class Transitions:
         return sum(prices) + self.batteries.log_prior(values.batteries)
 
     def _draw_changes(self, values: Values, path: Path, rng: np.random.Generator) -> Effects:
-        days = self.steps.days * (path.route < 0).astype(float)
-        changed = np.flatnonzero(path.change >= 0)
+        tells = self._was_beyond | ~IS_CROSSING[path.before]
+        days = self.steps.days * ((path.route < 0) & tells).astype(float)
+        changed = np.flatnonzero((path.change >= 0) & tells)
         days[changed] *= share_before(self._rates(values)[1][path.before[changed]] * days[changed], rng)
         events = np.bincount(path.change[changed], minlength=len(CHANGES))
         exposure = np.bincount(path.before, days, len(STATES))[SOURCE]

@@ -46,6 +46,7 @@ def hearing_columns(grid: Grid, station: np.ndarray, is_pinging: np.ndarray) -> 
     return {
         "listening": listening,
         "listening_here": here.clip(0, 1).round(2),
+        "is_isolated": around < .75 * here,
         "heard": np.where(listening > 0, was_heard, UNSEEN),
     }
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from telemfate.evidence.model import priors
 from telemfate.evidence.model.instruments.base import Channel, no_context, on_days_heard
+from telemfate.evidence.model.instruments.receivers import NO_MOVE
 from telemfate.evidence.model.parameters import Shares
 from telemfate.evidence.model.states import BACK, Kind, State, carried
 from telemfate.evidence.model.steps import UNSEEN, Steps
 
 INSIDE, CAME_TO_GATE, ONLY_AT_GATE, STILL_AT_GATE, BEYOND = range(5)
 """How a day ends. The second and third have a visit that ended that day, with and without a sign inside before it."""
-FAR_FROM_GATE, BESIDE_GATE, AT_GATE, NOT_YET_HEARD = range(4)
+FAR_FROM_GATE, BESIDE_GATE, AT_GATE, NOT_YET_HEARD = range(PLACES := 4)
 LENGTH_EDGES_HOURS = (0.2, 0.5, 1.2, 3, 8)
 LOOK_QUANTILES = (0.2, 0.4, 0.6, 0.77, 0.9)
 """Of the study's visits: between the classes of closeness to the line at the end, and of steadiness throughout."""
@@ -24,6 +25,12 @@ def last_place(steps: Steps) -> np.ndarray:
     ended = steps.previous(steps["day_ends"])
     inside = np.where(steps["beside_gate"], BESIDE_GATE, FAR_FROM_GATE)
     return np.select([ended == UNSEEN, ended == INSIDE], [NOT_YET_HEARD, inside], AT_GATE)
+
+
+def _whence(steps: Steps) -> np.ndarray:
+    """A tag comes to another place by a move, or in a silence."""
+    has_stayed = (steps["move"] == NO_MOVE) & (np.roll(steps["heard"], 1) == 1)
+    return last_place(steps) + PLACES * has_stayed
 
 
 def lately(steps: Steps, marked: np.ndarray) -> np.ndarray:
@@ -65,7 +72,7 @@ def _visit(look: str) -> Channel:
 DAY_ENDS = Channel(
     "day_ends",
     {
-        "inside": priors.ENDS_INSIDE,
+        "inside": Shares(priors.ENDS_INSIDE.mean*2,priors.ENDS_INSIDE.weight*2),
         "leaving": priors.ENDS_LEAVING,
         "outside": priors.ENDS_OUTSIDE,
         "back": priors.ENDS_PASSING,
@@ -74,7 +81,7 @@ DAY_ENDS = Channel(
     },
     _side,
     on_days_heard,
-    last_place,
+    _whence,
 )
 VISITS = tuple(map(_visit, priors.CROSSINGS))
 LONE_PING = Channel(

@@ -38,7 +38,7 @@ SWING = Channel(
         if state.earshot == STEADY
         else str(state.temperament)
         if state.kind == Kind.ACTIVE and state.temperament
-        else "fitful"
+        else "4" if state.kind in (Kind.CARRIED, Kind.LEAVING) else "fitful"
     ),
     on_days_heard,
     lambda steps: 1 * (steps.previous(steps["swing"]) > 0),
@@ -50,8 +50,8 @@ def _move_context(steps: Steps) -> np.ndarray:
     calm_hearings = steps.sum_since(move != UNSEEN, move > NO_MOVE)
     lately = (steps.latest(move > NO_MOVE) >= 0) & (calm_hearings < RECENT_HEARINGS)
     after_silence = np.roll(steps["heard"], 1) != 1
-    special = [silence_days(steps) >= LONG_SILENCE_DAYS, calm_hearings >= CALM_HEARINGS]
-    return np.select(special, [AFTER_LONG_SILENCE, AFTER_LONG_CALM], lately + 2 * after_silence)
+    special = [steps['is_isolated'], silence_days(steps) >= LONG_SILENCE_DAYS, calm_hearings >= CALM_HEARINGS]
+    return np.select(special, [6, AFTER_LONG_SILENCE, AFTER_LONG_CALM], lately + 2 * after_silence)
 
 
 def _move_class(state: State) -> str:
@@ -63,7 +63,7 @@ def _move_class(state: State) -> str:
 
 
 def _moving(share: float) -> Shares:
-    odds = share / (1 - share) * np.array([1, RUN_ODDS, 1, RUN_ODDS, RUN_ODDS, 1]) / np.sqrt(RUN_ODDS)
+    odds = share / (1 - share) * np.array([1, RUN_ODDS, 1, RUN_ODDS, RUN_ODDS, 1, 1]) / np.sqrt(RUN_ODDS)
     return Shares(np.column_stack([np.full(len(odds), FAR), odds, odds, odds]), priors.MOVES_WEIGHT)
 
 
