@@ -179,6 +179,7 @@ FOUND_WRONGLY = prior(1e-4, "share", "Of searches that record a tag that is not 
 prior = _Part("Fixes")
 FIX_ERROR = prior(LogNormal(1, 0.65), "ratio", "Of a still tag's steps to what `stationary_radius_m` or `accuracy_m` leads one to expect, for each method", "Aircraft err by ten times as much as boats")
 HASTE = prior({0.6: 0.1, 1: 0.65, 1.6: 0.12, 2.7: 0.05, 5.5: 0.04, 11: 0.025, 22: 0.015}, "factor: share", "On that, for each month", "Crews and seasons differ")
+VIGOUR = prior({0.15: 0.05, 0.4: 0.15, 1: 0.65, 2.5: 0.15}, "factor: share", "On the strides of all moving fish, for each month", "Or fish that calm down together would seem to have died together. Neely Henry bass stride ten times as far in spring as in late summer.")
 STRIDES = prior(LogNormal((100, 300, 900, 2700, 600, 40, 150, 40), 1.3), "m a fortnight", "The step of each temperament that moves, of a fish that died on the way, the further error of a somewhat and of a badly obscured tag, and the step of a resting fish")
 WIDE_STRIDES = prior(LogNormal((500, 700, 1200, 2700, 600, 40, 150, 40), (0.1, 0.3, 0.6, 1.3, 1.3, 0.5, 0.1, 1.3)), "m a fortnight", "The same in the rival explanation, where fixes are all there is: no live fish keeps within a badly placed tag's error for long", "Neely Henry bass")
 MISFIT = prior(0.05, "log-likelihood a fix", "By which that rival may trail and still be kept", "Real fixes err together, by crew and season, in ways that the model does not have")

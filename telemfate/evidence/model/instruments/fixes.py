@@ -30,6 +30,7 @@ SPREAD_OF = np.array([*(1 for _ in MOBILE), 2, 3, 3, 0, 0])
 """For each class, its place in `priors.STEP_SPREADS`."""
 STRIDE_DAYS, HASTE_DAYS = 14, 30
 HASTE, LOG_HASTE_SHARES = np.log(list(priors.HASTE)), np.log(list(priors.HASTE.values()))
+VIGOUR, LOG_VIGOUR_SHARES = np.log(list(priors.VIGOUR)), np.log(list(priors.VIGOUR.values()))
 START_SDS = 2.5
 """No chain starts with an error that is further than this above what its prior expects."""
 TRADE_SD = 0.6
@@ -61,6 +62,8 @@ class Values(NamedTuple):
     """For each method, over what was expected of it."""
     haste: np.ndarray
     """For each month, its place in `HASTE`."""
+    vigour: np.ndarray
+    """For each month, its place in `VIGOUR`."""
     stride: np.ndarray
     spread: np.ndarray
     is_rival: bool = False
@@ -93,6 +96,7 @@ class Fixes:
             ODD.mean[:, 0, 1],
             np.full(self.methods, min(error, START_SDS * priors.FIX_ERROR.log_sd * lean.stillness_is_death)),
             np.full(self.months, abs(HASTE).argmin()),
+            np.full(self.months, abs(VIGOUR).argmin()),
             np.log(priors.WIDE_STRIDES.median) if is_rival else np.quantile(self.log_step - self.log_growth, moving),
             np.log(priors.STEP_SPREADS.median),
             is_rival,
@@ -102,7 +106,7 @@ class Fixes:
         return self.log_expected + values.error[self.method] + HASTE[values.haste[self.month]]
 
     def _centre(self, values: Values, own: np.ndarray, log_error: np.ndarray) -> np.ndarray:
-        stride = np.append(values.stride, -np.inf)[own] + self.log_growth * (own < OBSCURED)
+        stride = np.append(values.stride, -np.inf)[own] + (self.log_growth + VIGOUR[values.vigour[..., self.month]]) * (own < OBSCURED)
         return np.log(np.exp(2 * log_error) + np.exp(2 * stride)) / 2
 
     def _log_density(self, values: Values, own: np.ndarray, log_error: np.ndarray | None = None) -> np.ndarray:
@@ -127,7 +131,10 @@ class Fixes:
         logs = self._log_density(values, own, unhurried + HASTE[:, None])
         by_month = np.array([np.bincount(self.month, row, self.months) for row in logs]) + LOG_HASTE_SHARES[:, None]
         values = values._replace(haste=(by_month + rng.gumbel(size=by_month.shape)).argmax(axis=0))
-        logs = logs[values.haste[self.month], np.arange(len(own))]
+        logs = self._log_density(values._replace(vigour=np.indices((len(VIGOUR), self.months))[0]), own)
+        by_month = np.array([np.bincount(self.month, row, self.months) for row in logs]) + LOG_VIGOUR_SHARES[:, None]
+        values = values._replace(vigour=(by_month + rng.gumbel(size=by_month.shape)).argmax(axis=0))
+        logs = logs[values.vigour[self.month], np.arange(len(own))]
 
         # A Metropolis step for each parameter. Those of one field share no fix, so they move at once.
         teaches = own == STILL
