@@ -172,7 +172,7 @@ PINGS_BEYOND = {
 prior = _Part("Searches")
 FOUND_AFTER_MISSES = prior((1.0, 0.9, 0.7, 0.4), "factor", "On the share of its neighbours that a search found, after no, one, two or three, and more misses", "Some tags lie where searches do not reach")
 FOUND_WEIGHT = prior((8, 8, 20, 300), "tags", "The weight of each", "Or the lost would teach that live fish are never found")
-FOUND_OBSCURED = prior(0.6, "factor", "On those, for an obscured tag")
+FOUND_OBSCURED = prior(Shares((0.4, 0.6), 8), "shares", "Of the searches that would have found a tag in the open: those that miss an obscured one, and find it")
 FOUND_AWAY = prior(Shares((0.97, 0.03)), "shares", "Of searches that miss and find a fish that is away")
 FOUND_WRONGLY = prior(1e-4, "share", "Of searches that record a tag that is not there")
 

@@ -70,7 +70,8 @@ class Model:
     def __init__(self, steps: Steps, gut_days: float = priors.GUT_DAYS) -> None:
         self.steps, self.gut_days, self.transitions = steps, gut_days, transitions.Transitions(steps, gut_days)
         found: list[Instrument] = [Hearing(steps)] if (steps["heard"] != UNSEEN).any() else []
-        found += [Categorical(channel, steps) for channel in CHANNELS if (steps[channel.name] != UNSEEN).any()]
+        seen = [channel for channel in CHANNELS if (steps[channel.name] != UNSEEN).any()]
+        found += [(channel.instrument or Categorical)(channel, steps) for channel in seen]
         found += [Fixes(steps)] if np.isfinite(steps["step_m"]).any() else []
         found += [calls.Calls(steps)] if (steps["called"] != UNSEEN).any() else []
         self.route_weights = calls.route_weights(steps)

@@ -47,6 +47,8 @@ class Channel:
     when: Callable[[Steps], np.ndarray]
     """The steps that have an outcome, in a simulation."""
     context: Callable[[Steps], np.ndarray] = no_context
+    instrument: type[Categorical] | None = None
+    """A subclass, if its tables are tied to each other."""
 
 
 class Categorical:
