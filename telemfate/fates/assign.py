@@ -19,7 +19,7 @@ from telemfate.fates.after_release import after_release
 from telemfate.fates.arbitration import DENIED, Verdict, settle
 from telemfate.fates.blind_spots import why_predators_are_missed
 from telemfate.fates.calls import Call, agreed, as_observed, readings_of
-from telemfate.fates.cannot_tell import MAY_HAVE_LEFT, SLUGGISH, eaten_without_a_sign, sluggish_fish
+from telemfate.fates.cannot_tell import SLUGGISH, sluggish_fish
 from telemfate.fates.checks import check_posterior
 from telemfate.fates.double_tags import outlasted, swapped
 from telemfate.fates.influence import influence
@@ -310,10 +310,9 @@ def _by_model(sentences: Sentences, records: list[Record], calls: dict[int, Call
         sentences, records, gather_scenarios(sentences.posterior), sentences.posterior.away, calls
     )
     called = {fish for fish, call in calls.items() if call.says_anything}
-    for find, reason in ((sluggish_fish, SLUGGISH), (eaten_without_a_sign, MAY_HAVE_LEFT)):
-        for fish in set(find(sentences.posterior)[0]) & set(range(len(records))) - called:
-            verdict = judged.verdicts[fish]
-            judged.verdicts[fish] = replace(verdict, review_reason=verdict.review_reason or reason)
+    for fish in set(sluggish_fish(sentences.posterior)[0]) & set(range(len(records))) - called:
+        verdict = judged.verdicts[fish]
+        judged.verdicts[fish] = replace(verdict, review_reason=verdict.review_reason or SLUGGISH)
     return judged, scenarios
 
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from telemfate.errors import ConfoundedWarning, Findings, listing
 from telemfate.evidence.model import states
-from telemfate.evidence.model.instruments import gates, receivers
-from telemfate.evidence.model.states import Event, Kind
+from telemfate.evidence.model.instruments import receivers
+from telemfate.evidence.model.states import Kind
 from telemfate.evidence.model.steps import Steps
-from telemfate.evidence.records.pace import TELLING
 from telemfate.fates.posterior import LIKELY, Posterior
 from telemfate.fates.tag_life import list_batches
 
@@ -21,7 +20,6 @@ SELDOM = 0.02
 CLEAR_OF_ERROR, POOR_FIX = 4, 0.8
 """A step this many times a still tag's, at this quantile of the fixes, is seldom mistaken for one."""
 SLUGGISH = "it moves little further than a poor fix of a dead tag errs"
-MAY_HAVE_LEFT = "its tag went out by a gate, with no speed or sensor to show a predator"
 SENSORS = "Depth or acceleration tags would settle it, and tagged carcasses (reference = dead) would help."
 
 
@@ -53,7 +51,6 @@ def warn_of_doubts(posterior: Posterior, findings: Findings) -> None:
         stillness_doubt(posterior.steps),
         _short_steps(posterior),
         _still_away(posterior),
-        _eaten_or_left(posterior),
         *_batteries(posterior),
     ):
         if doubt:
@@ -98,30 +95,6 @@ def _still_away(posterior: Posterior) -> str:
         "before they are back. A mass loss would look the same, so the rates of those months rest on the priors. "
         "Search for them, or listen until they would be back."
     )
-
-
-def eaten_without_a_sign(posterior: Posterior) -> tuple[np.ndarray, int]:
-    """The fish that seem eaten only by how their tags went out of a gate, and how many seem eaten in all.
-
-    None, unless they are most of those. The model has one picture of a departure, so where many fish make short trips
-    through a gate, those that leave for good can look unlike it, and pass for predators.
-    """
-    steps, starts = posterior.steps, posterior.steps.offsets[:-1]
-    is_eaten = np.add.reduceat(posterior.fit.endings[Event.EATEN], starts) > LIKELY
-    last_heard = np.maximum.reduceat(np.where(steps["heard"] == 1, np.arange(len(steps)), steps.first), starts)
-    has_sign = np.logical_or.reduceat((steps["pace"] >= TELLING) | (steps["trigger"] > 0), starts)
-    unproven = is_eaten & (steps["day_ends"][last_heard] > gates.INSIDE) & ~has_sign
-    are_most = unproven.sum() >= max(FEWEST_FISH, is_eaten.sum() / 2)
-    return posterior.grid.keys.by_name[unproven & are_most], int(is_eaten.sum())
-
-
-def _eaten_or_left(posterior: Posterior) -> str:
-    unproven, eaten = eaten_without_a_sign(posterior)
-    return (
-        f"{len(unproven)} of the {eaten} fish that seem eaten went out by a gate with no speed or sensor to show a "
-        "predator, so they may only have left, and M may be far too high. Review them: calling a few emigrated teaches "
-        "the model."
-    ) * bool(len(unproven))
 
 
 def _batteries(posterior: Posterior) -> list[str]:

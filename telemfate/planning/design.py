@@ -190,7 +190,7 @@ def _effort(design: Design, fish: np.ndarray, day: np.ndarray) -> dict[str, np.n
     columns = {
         name: table[lender[fish, source[day]], source[day]].astype(float) for name, table in season.effort.items()
     }
-    columns |= {name: columns[name] > 0 for name in ("beside_gate", "last_reach")}
+    columns |= {name: columns[name] > 0 for name in ("is_isolated", "beside_gate", "last_reach")}
     if design.choices.searches is not None:
         own = np.flatnonzero(np.isin(source, season.search_days))
         days = _spread_like(own, design.choices.searches, day.min(), day.max())

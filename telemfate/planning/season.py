@@ -27,6 +27,7 @@ from telemfate.study.sheets.tags import covariate_names
 EFFORT = (
     "listening",
     "listening_here",
+    "is_isolated",
     "search_reach",
     "cold",
     "beside_gate",

@@ -60,7 +60,7 @@ def simulate_season(design: Design, number: int) -> Truth:
     hazard = made.hazard * IS_OPEN[:, made.before]
     total = np.maximum(hazard.sum(axis=0), 1e-12)
     chances = hazard * np.minimum(1 / total, 1)  # a loss that is certain counts once
-    return Truth(design, made, causes.split(chances, causes.fished[made.kept]))
+    return Truth(design, made, causes.split(chances, causes.fished[:, made.kept]))
 
 
 def _as_planned(design: Design, model: Model, fitted: Parameters) -> Parameters:
@@ -88,14 +88,14 @@ class _Causes:
 
     def __init__(self, design: Design, steps: Steps, luck: np.ndarray) -> None:
         self.design, self.steps, self.luck = design, steps, luck
-        self.fished = np.ones(len(steps))
-        """For each step: the share of the hazard of falling silent that is unreported harvest."""
+        self.fished = np.ones((len(FALLS_SILENT), len(steps)))
+        """Ways of falling silent by steps: the share of the hazard that is unreported harvest."""
 
     def split(self, hazard: np.ndarray, fished: np.ndarray) -> dict[str, np.ndarray]:
-        silent = hazard[FALLS_SILENT].sum(axis=0)
+        silent = hazard[FALLS_SILENT]
         return {
-            "F": hazard[Event.CAUGHT] + fished * silent,
-            "M": hazard[DIES].sum(axis=0) + (1 - fished) * silent,
+            "F": hazard[Event.CAUGHT] + (fished * silent).sum(axis=0),
+            "M": hazard[DIES].sum(axis=0) + ((1 - fished) * silent).sum(axis=0),
             "E": hazard[LEAVES].sum(axis=0),
         }
 
@@ -111,16 +111,27 @@ class _Causes:
         for name in set(design.difference.asked) & set(times):
             ratio = getattr(design.difference, name)
             times[name] = np.where(is_second, ratio, 1) * 2 / (1 + ratio)
-        taken, otherwise = fished * times["F"], (1 - fished) * times["M"]
-        told = design.of_fish(REWARD, "high")[fish] * (self.steps["handling"] == hazards.ORDINARY)
-        hazard[Event.CAUGHT] = hazard[Event.CAUGHT] * times["F"] + told * taken * hazard[Event.LOST]
-        hazard[FALLS_SILENT] *= taken * (1 - told) + otherwise
-        self.fished = taken * (1 - told) / np.maximum(taken * (1 - told) + otherwise, 1e-12)
+        hazard[Event.CAUGHT] *= times["F"]
+        self._reward(hazard, fished * times["F"], (1 - fished) * times["M"])
         hazard[DIES] *= times["M"]
         hazard[LEAVES] *= times["E"]
         if design.choices.second_line:
             hazard[Event.LEAVES] += SECOND_LINE_HEARS * hazard[[Event.MISSED, Event.GLIMPSED]].sum(axis=0)
             hazard[[Event.MISSED, Event.GLIMPSED]] *= 1 - SECOND_LINE_HEARS
+
+    def _reward(self, hazard: np.ndarray, fished: np.ndarray, natural: np.ndarray) -> None:
+        """Scales the harvests and the deaths that leave a silence. A high reward then turns harvests into reports.
+
+        Reports come at one rate wherever the fish is, so what is lost over that rate while away stays silent.
+        """
+        taken, otherwise = hazard[FALLS_SILENT] * fished, hazard[FALLS_SILENT] * natural
+        is_told = self.design.of_fish(REWARD, "high")[self.steps.fish] & (self.steps["handling"] == hazards.ORDINARY)
+        reported = is_told * taken[FALLS_SILENT.index(Event.LOST)]
+        for way in map(FALLS_SILENT.index, (Event.LOST, Event.LOST_AWAY)):
+            taken[way] = np.maximum(taken[way] - reported, 0)
+        hazard[Event.CAUGHT] += reported
+        hazard[FALLS_SILENT] = taken + otherwise
+        self.fished = taken / np.maximum(taken + otherwise, 1e-12)
 
     def _doom(self, hazard: np.ndarray) -> None:
         """The stated shares take the place of the deaths that handling caused in the study."""

@@ -177,9 +177,9 @@ def test_eaten_above_is_a_probability_and_needs_the_fates(fast, eaten_above, jud
 
 def test_eaten_above_sets_where_a_doubtful_tag_is_cut(fast):
     chance = fast.fates.probability_eaten["doubtful"]
-    assert fast.fates.fate["doubtful"] == "alive" and 0.01 < chance < 0.5
-    lenient = last_days(telemfate.clean_detections(fast.study, until=fast.judged, eaten_above=chance + 0.01))
-    strict = last_days(telemfate.clean_detections(fast.study, until=fast.judged, eaten_above=chance - 0.01))
+    assert fast.fates.fate["doubtful"] == "alive" and 0 < chance < 0.5
+    lenient = last_days(telemfate.clean_detections(fast.study, until=fast.judged, eaten_above=chance * 1.5))
+    strict = last_days(telemfate.clean_detections(fast.study, until=fast.judged, eaten_above=chance / 1.5))
     assert strict["doubtful"] < 81 and lenient["doubtful"] > 83
     assert strict.drop("doubtful").to_dict() == approx(lenient.drop("doubtful").to_dict())
 

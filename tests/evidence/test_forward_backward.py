@@ -72,7 +72,7 @@ class Twin(NamedTuple):
 
 def one_step(chances, observed, step):
     """The transition matrix, its parts by route (routes by sources) and by change, and the chance of what was seen."""
-    hazard, length = chances.hazard[:, step], observed.length[step]
+    hazard, length = chances.hazard[:, step], observed.change_row[step]
     total = hazard @ OPEN_TO
     struck = np.divide(-np.expm1(-total), total, out=np.zeros(len(STATES)), where=total > 0)
     by_route = (
@@ -114,7 +114,7 @@ def twin(chances, observed):
 
 
 def kernel(chances, observed, rng, *, exact=True):
-    count = len(observed.length)
+    count = len(observed.change_row)
     path, logs = Path.empty(count), np.empty(len(chances.start))
     endings, so_far = (np.zeros((exact * rows, count), np.float32) for rows in (len(ENDINGS), SORT_COUNT))
     work = Work.empty(np.diff(observed.offsets).max())
@@ -126,7 +126,7 @@ def kernel(chances, observed, rng, *, exact=True):
 def test_the_chances_from_each_state_add_up_to_one(case, study):
     chances, observed, _ = case
     chances = chances._replace(route_share=study[0].chances(study[1]).route_share)
-    sums = [one_step(chances, observed, step)[0].sum(axis=1) for step in range(len(observed.length))]
+    sums = [one_step(chances, observed, step)[0].sum(axis=1) for step in range(len(observed.change_row))]
     np.testing.assert_allclose(sums, 1, atol=1e-9)
     assert chances.start.sum(axis=1) == approx(1)
 
@@ -151,7 +151,7 @@ def test_drawn_paths_are_unbroken_and_as_frequent_as_the_twin_says(case):
     chances, observed, expected = case
     rng = np.random.default_rng(0)
     paths = Path(*np.stack([kernel(chances, observed, rng, exact=False)[3] for _ in range(PATHS)], axis=1))
-    later = np.setdiff1d(np.arange(len(observed.length)), observed.offsets)
+    later = np.setdiff1d(np.arange(len(observed.change_row)), observed.offsets)
     assert (paths.before[:, later] == paths.state[:, later - 1]).all()
     routed, changed = paths.route >= 0, paths.change >= 0
     assert SOURCES[paths.route, paths.before][routed].all()

@@ -12,7 +12,10 @@ import pytest
 from creek import DAYS, Creek, roam, then, when
 
 import telemfate
+from telemfate.errors import Findings
 from telemfate.evidence.model import fit
+from telemfate.evidence.reading.columns import read_steps
+from telemfate.evidence.records.observed import observe
 
 QUICK = {"model.draws": 200, "model.chains": 2, "compute.cache": False}
 
@@ -89,11 +92,26 @@ def test_climbing_on_a_sample_of_the_fish_gives_the_same_calls(tmp_path, monkeyp
     assert (climbed["log_likelihood"] / whole < 0.7) == (climbing_steps == 400)
 
 
-def test_emigrants_among_fish_that_make_short_trips_are_not_quietly_called_eaten(shared, tmp_path):
-    """A creek in which nothing dies."""
+def test_fish_that_live_by_a_gate_do_not_turn_the_emigrants_into_prey(shared, tmp_path):
+    """A creek in which nothing dies, and the two receivers next to the gate are lost half way."""
     subprocess.run([sys.executable, "-B", shared / "tools/field_sim.py", "random", "7110", tmp_path], check=True)
     study = telemfate.load_study(tmp_path)
     fates = telemfate.assign_fates(study, telemfate.summarise_movement(study))
-    eaten = fates.table.query("fate == 'predation'")
-    assert (~eaten.needs_review).sum() <= 1
-    assert len(eaten) < 3 or "may only have left" in str(fates.warnings)
+    left = pd.read_csv(tmp_path / "truth/fates.csv").fate == "emigrated"
+    assert left.sum() >= 17 and (fates.table.fate[left] != "emigrated").sum() <= 2
+    assert sum(map(len, fates.trips)) <= 10  # none is real
+
+
+def test_a_station_that_is_out_hides_a_move_and_opens_the_way_to_the_gate(tmp_path):
+    creek = Creek(tmp_path)
+    creek.outages = {1: (60, DAYS), 3: (60, DAYS)}
+    creek.fish("at home", [(0, 2), (DAYS, 2)])
+    creek.fish("shows that the first station works", [(0, 1), (10, 3)])
+    study = telemfate.load_study(creek.write())
+    steps = read_steps(observe(study, telemfate.summarise_movement(study), Findings())).steps
+    own = (steps.fish == 0) & (steps.day > 0) & (steps.day < DAYS)
+    for column in ("beside_gate", "is_isolated"):
+        assert steps[column][own].tolist() == (steps.day[own] >= 60).tolist()
+    for when_out in (False, True):  # an outage changes which fish could leave unheard, and not how many do
+        days = ((steps.day >= 60) == when_out) * (steps["heard"] == 1) * steps.days
+        assert np.average(steps["by_watched_gate"], weights=days) == pytest.approx(1, abs=0.15)

@@ -8,7 +8,8 @@ from scipy import stats
 
 from telemfate.evidence.model import priors
 from telemfate.evidence.model import states as s
-from telemfate.evidence.model.instruments import fixes, hearing, receivers
+from telemfate.evidence.model.graph import CHANGES, Path
+from telemfate.evidence.model.instruments import fixes, gates, hearing, receivers, searches
 from telemfate.evidence.model.instruments.base import Categorical
 from telemfate.evidence.model.parameters import Lean, carried_over
 from telemfate.evidence.model.simulate import day_by_day, simulate
@@ -66,6 +67,25 @@ def test_the_error_of_fixes_and_a_stride_are_found_again():
     assert np.exp(np.mean([one.stride[1] for one in draws])) == approx(1500, rel=0.15)
 
 
+def test_a_month_in_which_all_fish_calm_down_is_found_again():
+    steps = daily(20, 120, step_m=1.0, fixed=True, expected_error_m=4.0, fix_method=0, heard=0, signal=0)
+    start = fixes.Fixes(steps).start(LEAN)._replace(error=np.zeros(1), stride=np.log(priors.STRIDES.median))
+    calm, state = start.vigour - 2 * (np.arange(len(start.vigour)) == 1), np.full(len(steps), LIVE)
+    made = fixes.Fixes(steps).simulate(start._replace(vigour=calm), steps, state, np.random.default_rng(0))
+    assert np.median(made["step_m"][made.day // 30 == 1]) < np.median(made["step_m"][made.day // 30 == 2]) / 4
+    assert sampled(fixes.Fixes(made), start, state, 20)[-1].vigour[:4].tolist() == calm[:4].tolist()
+
+
+@pytest.mark.parametrize(("obscured_found", "expected"), [(0.15, [0.6, 0.15]), (0.8, [0.7, 0.7])])
+def test_an_obscured_tag_is_found_less_often_than_another_and_never_more(obscured_found, expected):
+    is_obscured = np.arange(3000) % 2
+    found = np.random.default_rng(0).random(len(is_obscured)) < np.where(is_obscured, obscured_found, 0.6)
+    instrument = searches.Searches(searches.FOUND, daily(len(found), 1, found=1 * found, search_reach=0.5))
+    state = np.where(is_obscured, s.NUMBER[s.dead(s.STEADY, False, obscured=1)], LIVE)
+    chances = instrument.emission(np.mean(sampled(instrument, instrument.start(LEAN), state, 300), axis=0))
+    assert chances[instrument.rows[found.argmax()], state[:2]] == approx(expected, abs=0.025)
+
+
 def test_with_no_evidence_the_error_and_the_stride_of_a_rest_keep_their_priors(monkeypatch):
     instrument = fixes.Fixes(located(np.ones(3)))
     monkeypatch.setattr(instrument, "_log_density", lambda *_: np.zeros(3))
@@ -99,7 +119,7 @@ def test_a_silence_counts_only_while_receivers_listen():
 
 
 def test_a_live_fish_cannot_learn_to_be_stiller_than_a_dead_tag():
-    steps = daily(1, 500, move=receivers.NO_MOVE, heard=1, listening=1.0)
+    steps = daily(1, 500, move=receivers.NO_MOVE, heard=1, listening=1.0, is_isolated=False)
     instrument, sluggish = Categorical(receivers.MOVES, steps), s.NUMBER[s.active(1)]
     values = instrument.draw(instrument.start(LEAN), np.full(500, sluggish), np.random.default_rng(0))
     logs = np.log(instrument.emission(values)[instrument.rows]).sum(axis=0)
@@ -138,6 +158,24 @@ def test_records_that_the_model_simulates_give_calibrated_probabilities(posterio
     assert np.all(abs(stated.sum(axis=1) - happened.sum(axis=1)) < 3 * spread + 1)
     sure = stated > 0.8
     assert happened[sure].mean() == approx(stated[sure].mean(), abs=0.04)
+
+
+@pytest.mark.parametrize("heard_beyond", [False, True])
+def test_only_departures_heard_beyond_a_gate_teach_how_many_come_back(posterior, heard_beyond):
+    """Every other day, every fish leaves and is back the next."""
+    steps, rng = day_by_day(posterior.steps), np.random.default_rng(0)
+    is_back, leaving = (np.arange(len(steps)) - steps.first) % 2 == 1, s.NUMBER[s.LEAVING]
+    ends = np.where(is_back, gates.INSIDE, gates.BEYOND if heard_beyond else gates.CAME_TO_GATE)
+    ends[0] = gates.BEYOND  # so that both kinds of step are there
+    own = Model(steps.changed(day_ends=ends)).transitions
+    overnight = [change.share for change in CHANGES].index("overnight")
+    before, state = np.where(is_back, leaving, LIVE), np.where(is_back, s.NUMBER[s.BACK], LIVE)
+    path, values = Path(before, state, np.full(len(steps), -1), np.where(is_back, overnight, -1)), own.start(LEAN)
+    for _ in range(30):
+        values = own.draw(values, own.hazard(values), path, rng)
+    if_unheard, if_heard = own.change(values)[1][own.change_row[:2], overnight]
+    assert if_unheard == approx(0.01 / 0.91)
+    assert if_heard > 0.8 if heard_beyond else if_heard < 0.2
 
 
 def test_some_of_the_fish_keep_their_own_steps(posterior):

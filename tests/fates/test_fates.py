@@ -77,7 +77,6 @@ def test_every_exit_lands_in_its_own_calendar_week(creek):
     assert set(peaks.period_start) == {when(28)}
 
 
-@pytest.mark.short_chains
 def test_a_study_of_one_fish(tmp_path):
     for name, path in {
         "natural_death": dies(30),

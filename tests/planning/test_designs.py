@@ -91,7 +91,9 @@ def test_the_true_rates_are_those_of_the_events(season):
 
 
 def test_rewards_turn_silent_harvests_into_reports_and_leave_the_rates(season):
-    plain, rewarded = (simulate_season(design(season, tags=MANY, reward_share=share), 0) for share in (0, 1))
+    without, with_rewards = (design(season, tags=MANY, reward_share=share) for share in (0, 1))
+    number = next(n for n in range(10) if ended_by(simulate_season(without, n), [Event.LOST]).sum() > 10)
+    plain, rewarded = simulate_season(without, number), simulate_season(with_rewards, number)
     assert rewarded.by_period().sum().tolist() == approx(plain.by_period().sum().tolist(), rel=0.05)
     assert ended_by(rewarded, [Event.LOST]).sum() == 0 < ended_by(plain, [Event.LOST]).sum()
     kept = [(one.made.steps["report"] == reports.KEPT).sum() for one in (plain, rewarded)]
@@ -109,7 +111,11 @@ def test_groups_differ_by_what_was_asked(season):
     truth, second = simulate_season(planned, 0), planned.of_fish(GROUP, "b")
     steps = truth.made.steps
     early = np.bincount(steps.fish, (truth.made.event == Event.DIES) & (steps["handling"] > 0))
-    assert second.sum() == MANY / 2 and [early[~second].mean(), early[second].mean()] == approx([0.1, 0.5], abs=0.06)
+    spared = np.exp(
+        -truth.made.hazard[Event.DIES, steps["handling"] == 0].mean() * (steps["handling"] > 0).sum() / MANY
+    )
+    expected = [1 - 0.9 * spared, 1 - 0.5 * spared]  # ordinary deaths go on meanwhile
+    assert second.sum() == MANY / 2 and [early[~second].mean(), early[second].mean()] == approx(expected, abs=0.06)
     leaving, is_second = truth.made.hazard[Event.MISSED], second[steps.fish]
     assert leaving[is_second].mean() / leaving[~is_second].mean() == approx(3, rel=0.15)
     alike = simulate_season(design(season, {"E": 1}, tags=MANY), 0).made

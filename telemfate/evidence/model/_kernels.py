@@ -53,16 +53,16 @@ class Chances(NamedTuple):
     route_share: np.ndarray
     """Fish by routes: each one's share of its event, times the chance of the cause that the fish was called by."""
     stay: np.ndarray
-    """Lengths of step by states: the chance of no change, given no event."""
+    """Kinds of step by states: the chance of no change, given no event."""
     change: np.ndarray
-    """Lengths of step by changes."""
+    """Kinds of step by changes."""
     emission: np.ndarray
     """Rows by states: the chance of each distinct observation of each instrument."""
 
 
 class Observed(NamedTuple):
     offsets: np.ndarray
-    length: np.ndarray
+    change_row: np.ndarray
     """For each step, its row of ``Chances.change``."""
     rows: np.ndarray
     """Steps by instruments: rows of ``Chances.emission``, or -1."""
@@ -102,7 +102,7 @@ def _forward(fish: int, chances: Chances, observed: Observed, work: Work) -> flo
     for t in range(count):
         step, before, after, shown = np.uint64(first + t), work.ahead[t], work.ahead[t + 1], work.shown[t]
         spared, struck, at_risk, hazard = work.spared[t], work.struck[t], work.at_risk[t], chances.hazard[:, step]
-        stay, change = chances.stay[observed.length[step]], chances.change[observed.length[step]]
+        stay, change = chances.stay[observed.change_row[step]], chances.change[observed.change_row[step]]
 
         _total_hazard(totals, (hazard,))
         _mass(at_risk, (before,))
@@ -175,11 +175,11 @@ def _draw_backward(
         for k in range(changes):
             i = graph.change_source[first_change + k]
             unharmed = ahead[t, i] * work.spared[t, graph.group[i]]
-            weights[k] = unharmed * chances.change[observed.length[step], first_change + k]
+            weights[k] = unharmed * chances.change[observed.change_row[step], first_change + k]
         for k in range(routes):
             r, g = first_route + k, graph.route_group[first_route + k]
             weights[changes + k] = work.at_risk[t, g] * chances.hazard[graph.route_event[r], step] * route_share[r]
-        stay = chances.stay[observed.length[step], j]
+        stay = chances.stay[observed.change_row[step], j]
         weights[changes + routes] = ahead[t, j] * work.spared[t, graph.group[j]] * stay
         k = _pick(weights, changes + routes + 1, luck[0, step])
         after[step], route[step], change[step] = j, -1, -1
@@ -203,7 +203,7 @@ def _weigh_endings(fish: int, chances: Chances, observed: Observed, work: Work, 
         behind[j] = 1.0
     for t in range(count - 1, -1, -1):
         step = np.uint64(first + t)
-        hazard, stay = chances.hazard[:, step], chances.stay[observed.length[step]]
+        hazard, stay = chances.hazard[:, step], chances.stay[observed.change_row[step]]
         shown, after, spared = work.shown[t], work.ahead[t + 1], work.spared[t]
         for j in range(ALIVE_STATES, STATE_COUNT):
             reaches[j] = shown[j] * behind[j] if after[j] > 0 else 0.0
@@ -211,7 +211,7 @@ def _weigh_endings(fish: int, chances: Chances, observed: Observed, work: Work, 
         _endings(ended, (reaches, work.at_risk[t], hazard, route_share))
         for event in range(len(endings)):
             endings[event, step] = ended[event]
-        _add_onward(onward, (reaches, chances.change[observed.length[step]]))
+        _add_onward(onward, (reaches, chances.change[observed.change_row[step]]))
         _onward_by_event(by_event, (reaches, work.struck[t], hazard, route_share))
         for j in range(ALIVE_STATES, STATE_COUNT):
             behind[j] = spared[_GROUP[j]] * onward[j] + by_event[_GROUP[j]]

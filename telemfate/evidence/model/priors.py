@@ -133,8 +133,8 @@ HEARD_FALSELY = prior(Gamma(2e-5, 0.7), "per day", "Being heard when silent, by 
 HEARD_RARELY = prior({"hidden": 0.003, "away": 1e-4, "back": 1.5, "coming in": 4.0, "leaving": 8.0}, "per day", "Being heard out of earshot, away, on the day of return from there, on the way in through a gate, and on the way out")
 SWINGS_STEADY = prior(Shares(((0.92, 0.06, 0.02), (0.55, 0.3, 0.15)), 20), "shares", "Of a steadily heard tag's days on which its count does not go against the weather, does so slightly, and clearly. Rows: after a day when it did not, and did")
 SWINGS_FITFUL = prior(Shares(((0.65, 0.17, 0.18), (0.35, 0.25, 0.4)), 20), "shares", "The same of any other tag", "Real still tags can be as fitful as live fish, so this shows no life")
-MOVES_STEADY = prior(Shares(((0.985, 0.011, 0.003, 0.001), (0.9, 0.08, 0.017, 0.003), (0.96, 0.025, 0.01, 0.005), (0.87, 0.09, 0.03, 0.01), (0.87, 0.09, 0.03, 0.01), (0.994, 0.0045, 0.001, 0.0005),(0.985, 0.011, 0.003, 0.001)), (3000, 1000, 1000, 500, 500, 1000,1000)), "shares", "Of a dead tag's days with no apparent move, a slight, a clear and a far one. Rows: as usual, after other apparent moves, each of those after a short silence, after a long one, and after a long calm", "Weather, drift and far-carrying sound. Still tags on the Medes reef show a slight move on up to 4% of days")
-MOVES_FITFUL = prior(Shares(((0.96, 0.03, 0.008, 0.002), (0.87, 0.1, 0.025, 0.005), (0.93, 0.045, 0.018, 0.007), (0.84, 0.11, 0.04, 0.01), (0.84, 0.11, 0.04, 0.01), (0.988, 0.009, 0.002, 0.001),(0.96, 0.03, 0.008, 0.002)), (3000, 1000, 1000, 500, 500, 1000,1000)), "shares", "The same if it is heard fitfully, or hardly at all")
+MOVES_STEADY = prior(Shares(((0.985, 0.011, 0.003, 0.001), (0.9, 0.08, 0.017, 0.003), (0.96, 0.025, 0.01, 0.005), (0.87, 0.09, 0.03, 0.01), (0.87, 0.09, 0.03, 0.01), (0.994, 0.0045, 0.001, 0.0005), (0.985, 0.011, 0.003, 0.001)), (3000, 1000, 1000, 500, 500, 1000, 1000)), "shares", "Of a dead tag's days with no apparent move, a slight, a clear and a far one. Rows: as usual, after other apparent moves, each of those after a short silence, after a long one, after a long calm, and with the stations round it out", "Weather, drift and far-carrying sound. Still tags on the Medes reef show a slight move on up to 4% of days")
+MOVES_FITFUL = prior(Shares(((0.96, 0.03, 0.008, 0.002), (0.87, 0.1, 0.025, 0.005), (0.93, 0.045, 0.018, 0.007), (0.84, 0.11, 0.04, 0.01), (0.84, 0.11, 0.04, 0.01), (0.988, 0.009, 0.002, 0.001), (0.96, 0.03, 0.008, 0.002)), (3000, 1000, 1000, 500, 500, 1000, 1000)), "shares", "The same if it is heard fitfully, or hardly at all")
 MOVES_LIVE = prior((0.08, 0.25, 0.5, 0.8), "shares of days", "With a move, for each temperament that moves")
 MOVES_WEIGHT = prior((6, 6, 6, 6, 6, 400, 6), "days", "Their weight, in the same rows", "A fish that stays calm for longer is resting, or else one of them would learn to be stiller than a dead tag")
 MOVES_PREDATOR = prior(Shares((0.22, 0.13, 0.2, 0.45), 8), "shares", "Of a predator's days with each size of move")
@@ -151,12 +151,12 @@ CHANGES |= {
     "long trip ends": prior(Gamma(1 / 100, 4), "per day", "Coming back from a long one"),
 }
 SHARES |= {
-    "overnight": prior(Gamma(0.01, 1), "share", "Of departures that end the next day", "Learnt only where tags are heard beyond a gate, like the next three and the lengths of trips"),
+    "overnight": prior(Gamma(0.01, 1), "share", "Of departures that end the next day", "This and the next three are learnt only for departures that are heard beyond the gate"),
     "short trip": prior(Gamma(0.06, 1), "share", "That are short trips"),
     "long trip": prior(Gamma(0.04, 1), "share", "That are long ones"),
     "for good": prior(Gamma(0.8, 10), "share", "That are for good"),
 }
-ENDS_INSIDE = prior(Shares(((0.98, 0.012, 0.006, 0.002, 1e-4), (0.9, 0.06, 0.03, 0.01, 1e-4), (0.5, 0.15, 0.25, 0.1, 1e-3), (0.3, 0.1, 0.4, 0.2, 1e-3)), (20, 5, 3, 3)), "shares", "Of the days of a tag that stays inside which end inside, at a gate after being inside, at a gate alone, still at a gate, and beyond it. Rows: it was last heard far from a gate, beside one, at one, or never")
+ENDS_INSIDE = prior(Shares(((0.98, 0.012, 0.006, 0.002, 1e-4), (0.9, 0.06, 0.03, 0.01, 1e-4), (0.5, 0.15, 0.25, 0.1, 1e-3), (0.3, 0.1, 0.4, 0.2, 1e-3)), (20, 5, 3, 3)), "shares", "Of the days of a tag that stays inside which end inside, at a gate after being inside, at a gate alone, still at a gate, and beyond it. Rows: it was last heard far from a gate, beside one, at one, or never. Each is learnt apart for days with no move or silence before them")
 ENDS_LEAVING = prior(Shares((0, 0.45, 0.2, 0.05, 0.3), 2), "shares", "The same on the day of leaving")
 ENDS_OUTSIDE = prior(Shares((1e-4, 0.02, 0.25, 0.03, 0.7)), "shares", "The same from outside", "Not learnt, or fish that live by a gate would teach that they are outside it")
 ENDS_PASSING = prior(Shares((0.55, 0.15, 0.15, 0.05, 0.1), 4), "shares", "The same on the day of return, or in a predator that stays")

@@ -95,7 +95,7 @@ def _walk(transitions: Transitions, values: Values, hazard: np.ndarray, seed: in
         total = (hazard[:, step] * IS_OPEN[:, before]).sum(axis=0)[:, None]
         by_route = hazard[:, step][ROUTE_EVENT[:-1]].T
         by_route = by_route * route_share * can_take[before] * -np.expm1(-total) / np.where(total > 0, total, 1)
-        way = _pick(np.hstack([by_route, np.exp(-total) * unharmed[transitions.sort_of_step[step], before]]), luck[step])
+        way = _pick(np.hstack([by_route, np.exp(-total) * unharmed[transitions.change_row[step], before]]), luck[step])
         now[fish] = state[step] = np.where(way == len(targets) - 1, before, targets[way])
         was[step], event[step] = before, ROUTE_EVENT[np.minimum(way, len(ROUTE_EVENT) - 1)]
     return was, state, event

@@ -118,7 +118,7 @@ class Transitions:
         self._prior_shares = usual / np.bincount(SOURCE, usual)[SOURCE]
         self.forks = {one: Table([FORKS[one]]) for one in FORKS}
         self._was_beyond = np.roll(steps["day_ends"] == BEYOND, 1) & (steps.first != np.arange(len(steps)))
-        self.sort_of_step, self._example = distinct(steps.days, self._was_beyond)
+        self.change_row, self._example = distinct(steps.days, self._was_beyond)
         self.starts_in = steps["starts_in"][steps.offsets[:-1]]
         has_sign = (steps["heard"] == 1) | (steps["found"] == 1)
         self.last_sign_day = steps.day[np.maximum(steps.latest(has_sign), steps.first)]
@@ -170,7 +170,7 @@ class Transitions:
         return rate, np.bincount(SOURCE, rate, len(STATES))
 
     def change(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        """For each sort of step: the chance that each state has no change, and of each change. One is the most.
+        """Rows for the steps' ``change_row``: the chance that each state has no change, and of each change.
 
         Only a departure that was heard beyond the gate has the study's own shares of trips. The rest have the prior's,
         or else the gaps between the visits of a fish that lives by a gate would teach that most departures are trips.

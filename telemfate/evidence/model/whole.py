@@ -79,7 +79,7 @@ class Model:
 
         sizes = [len(one.emission(one.start(Lean(True, True)))) for one in found]
         rows = [np.where(one.rows < 0, -1, one.rows + first) for one, first in zip(found, np.cumsum([0, *sizes]))]
-        self.observed = Observed(steps.offsets, self.transitions.sort_of_step, np.array(rows, np.int32).T.copy())
+        self.observed = Observed(steps.offsets, self.transitions.change_row, np.array(rows, np.int32).T.copy())
 
     def start(self, lean: Lean) -> Parameters:
         return Parameters(

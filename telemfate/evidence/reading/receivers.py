@@ -12,6 +12,9 @@ from telemfate.evidence.records.days import audibility
 from telemfate.evidence.records.observed import Observed
 from telemfate.movement.sensors import ACCELERATION
 
+ISOLATED_SHARE = 0.75
+"""A station is isolated if those to which fish go from it do under this share of their usual listening."""
+
 
 def last_station(grid: Grid) -> np.ndarray:
     """The last inside, or at a gate, to hear the fish before each step, or -1."""
@@ -46,7 +49,7 @@ def hearing_columns(grid: Grid, station: np.ndarray, is_pinging: np.ndarray) -> 
     return {
         "listening": listening,
         "listening_here": here.clip(0, 1).round(2),
-        "is_isolated": around < .75 * here,
+        "is_isolated": around < ISOLATED_SHARE * here,
         "heard": np.where(listening > 0, was_heard, UNSEEN),
     }
 

@@ -3,7 +3,8 @@
     P(step > x) = (1 + (x / hypot(error, stride)) ** (1 / spread) * (2 ** (1 / tail) - 1)) ** -tail
 
 That is a Burr distribution, whose median is that hypot. A still tag has no stride.
-The error has an effect for each method and for each month. A small share of each class's steps are odd.
+The error has an effect for each method and for each month, and the strides of moving fish have one for each month.
+A small share of each class's steps are odd.
 
 Where fixes are all there is, a sluggish fish and a badly placed dead tag leave much the same record. So the chains that
 begin by taking stillness for death have a rival prior, in which every live fish strides further than such a tag errs.
@@ -106,7 +107,9 @@ class Fixes:
         return self.log_expected + values.error[self.method] + HASTE[values.haste[self.month]]
 
     def _centre(self, values: Values, own: np.ndarray, log_error: np.ndarray) -> np.ndarray:
-        stride = np.append(values.stride, -np.inf)[own] + (self.log_growth + VIGOUR[values.vigour[..., self.month]]) * (own < OBSCURED)
+        stride = np.append(values.stride, -np.inf)[own] + (self.log_growth + VIGOUR[values.vigour[..., self.month]]) * (
+            own < OBSCURED
+        )
         return np.log(np.exp(2 * log_error) + np.exp(2 * stride)) / 2
 
     def _log_density(self, values: Values, own: np.ndarray, log_error: np.ndarray | None = None) -> np.ndarray:
@@ -129,11 +132,10 @@ class Fixes:
         values, own = values._replace(odd=ODD.draw(counts, rng)[:, 0, 1]), np.where(is_odd, ODD_CLASS[own], own)
         unhurried = self.log_expected + values.error[self.method]
         logs = self._log_density(values, own, unhurried + HASTE[:, None])
-        by_month = np.array([np.bincount(self.month, row, self.months) for row in logs]) + LOG_HASTE_SHARES[:, None]
-        values = values._replace(haste=(by_month + rng.gumbel(size=by_month.shape)).argmax(axis=0))
-        logs = self._log_density(values._replace(vigour=np.indices((len(VIGOUR), self.months))[0]), own)
-        by_month = np.array([np.bincount(self.month, row, self.months) for row in logs]) + LOG_VIGOUR_SHARES[:, None]
-        values = values._replace(vigour=(by_month + rng.gumbel(size=by_month.shape)).argmax(axis=0))
+        values = values._replace(haste=self._choose_by_month(logs, LOG_HASTE_SHARES, rng))
+        every_vigour = np.indices((len(VIGOUR), self.months))[0]
+        logs = self._log_density(values._replace(vigour=every_vigour), own)
+        values = values._replace(vigour=self._choose_by_month(logs, LOG_VIGOUR_SHARES, rng))
         logs = logs[values.vigour[self.month], np.arange(len(own))]
 
         # A Metropolis step for each parameter. Those of one field share no fix, so they move at once.
@@ -153,6 +155,11 @@ class Fixes:
             values = values._replace(**{field: np.where(taken, new, old)})
             logs = np.where(np.append(taken, False)[group], tried, logs)
         return self._trade(values, own, logs.sum(), rng)
+
+    def _choose_by_month(self, logs: np.ndarray, log_shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """One choice for each month. ``logs`` has each fix's log density under each choice."""
+        by_month = np.array([np.bincount(self.month, row, self.months) for row in logs]) + log_shares[:, None]
+        return (by_month + rng.gumbel(size=by_month.shape)).argmax(axis=0)
 
     def _trade(self, values: Values, own: np.ndarray, log_likelihood: float, rng: np.random.Generator) -> Values:
         """A Metropolis step that trades the error against a resting fish's stride, and keeps that fish's step.

@@ -28,7 +28,7 @@ def last_place(steps: Steps) -> np.ndarray:
 
 
 def _whence(steps: Steps) -> np.ndarray:
-    """A tag comes to another place by a move, or in a silence."""
+    """Where it was last heard, and whether it seems to have stayed: a tag goes elsewhere by a move or in a silence."""
     has_stayed = (steps["move"] == NO_MOVE) & (np.roll(steps["heard"], 1) == 1)
     return last_place(steps) + PLACES * has_stayed
 
@@ -72,7 +72,7 @@ def _visit(look: str) -> Channel:
 DAY_ENDS = Channel(
     "day_ends",
     {
-        "inside": Shares(priors.ENDS_INSIDE.mean*2,priors.ENDS_INSIDE.weight*2),
+        "inside": Shares(*(2 * rows for rows in priors.ENDS_INSIDE)),
         "leaving": priors.ENDS_LEAVING,
         "outside": priors.ENDS_OUTSIDE,
         "back": priors.ENDS_PASSING,

@@ -20,6 +20,8 @@ LONG_SILENCE_DAYS, AFTER_LONG_SILENCE = 8, 4
 """A fish is often somewhere else after so long, so that is a context of its own."""
 CALM_HEARINGS, AFTER_LONG_CALM = 25, 5
 """So is having shown no move on so many days heard: at some sites a still tag never seems to move."""
+ISOLATED = 6
+"""So is a day on which the stations round it are out, since a live fish may then have no way to show a move."""
 RUN_ODDS = 4
 """Before a study speaks, a fish that has lately moved has this many times the odds of moving."""
 
@@ -30,16 +32,19 @@ def _by_temperament(state: State) -> str:
     return str(state.temperament) if state.kind == Kind.ACTIVE else "other"
 
 
+def _swing_class(state: State) -> str:
+    """A day that is cut short swings, whether by a predator, a gate or a fisher, so it tells none from another."""
+    if state.earshot == STEADY:
+        return "steady"
+    if state.kind in (Kind.CARRIED, Kind.LEAVING):
+        return str(MOBILE[-1])
+    return str(state.temperament) if state.kind == Kind.ACTIVE and state.temperament in MOBILE else "fitful"
+
+
 SWING = Channel(
     "swing",
     {"steady": priors.SWINGS_STEADY} | dict.fromkeys(["fitful", *map(str, MOBILE)], priors.SWINGS_FITFUL),
-    lambda state: (
-        "steady"
-        if state.earshot == STEADY
-        else str(state.temperament)
-        if state.kind == Kind.ACTIVE and state.temperament
-        else "4" if state.kind in (Kind.CARRIED, Kind.LEAVING) else "fitful"
-    ),
+    _swing_class,
     on_days_heard,
     lambda steps: 1 * (steps.previous(steps["swing"]) > 0),
 )
@@ -50,8 +55,8 @@ def _move_context(steps: Steps) -> np.ndarray:
     calm_hearings = steps.sum_since(move != UNSEEN, move > NO_MOVE)
     lately = (steps.latest(move > NO_MOVE) >= 0) & (calm_hearings < RECENT_HEARINGS)
     after_silence = np.roll(steps["heard"], 1) != 1
-    special = [steps['is_isolated'], silence_days(steps) >= LONG_SILENCE_DAYS, calm_hearings >= CALM_HEARINGS]
-    return np.select(special, [6, AFTER_LONG_SILENCE, AFTER_LONG_CALM], lately + 2 * after_silence)
+    special = [steps["is_isolated"], silence_days(steps) >= LONG_SILENCE_DAYS, calm_hearings >= CALM_HEARINGS]
+    return np.select(special, [ISOLATED, AFTER_LONG_SILENCE, AFTER_LONG_CALM], lately + 2 * after_silence)
 
 
 def _move_class(state: State) -> str:
