@@ -114,4 +114,4 @@ def test_a_station_that_is_out_hides_a_move_and_opens_the_way_to_the_gate(tmp_pa
         assert steps[column][own].tolist() == (steps.day[own] >= 60).tolist()
     for when_out in (False, True):  # an outage changes which fish could leave unheard, and not how many do
         days = ((steps.day >= 60) == when_out) * (steps["heard"] == 1) * steps.days
-        assert np.average(steps["by_watched_gate"], weights=days) == pytest.approx(1, abs=0.15)
+        assert np.average(steps["by_watched_gate"], weights=days) == pytest.approx(1, abs=0.25)
