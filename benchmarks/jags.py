@@ -18,7 +18,8 @@ import pandas as pd
 from common import machine
 
 import telemfate
-from telemfate.models.engine.sampling import sample, summarise
+from telemfate.models.engine.sampling import sample
+from telemfate.models.engine.summaries import summarise
 
 CHAINS = 3
 PRIORS = {"ellis2014": "{0}[t] ~ dunif(0, 5)", "ellis2017": "ln{0}[t] ~ dunif(-10, 1)\n    {0}[t] <- exp(ln{0}[t])"}

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import telemfate
 from telemfate import errors
-from telemfate.models.engine.sampling import summarise
+from telemfate.models.engine.summaries import summarise
 from telemfate.simulate.histories import simulate_codes
 
 CONSTANT = dict.fromkeys("FMEp", "constant")

@@ -9,7 +9,9 @@ from numba.extending import intrinsic
 
 from telemfate.models.engine.elementary import exp
 from telemfate.models.engine.likelihood import POINTER
+from telemfate.models.engine.stripes import Stripes, add_product, add_transposed_product
 from telemfate.runtime.compiled import arithmetic, kernel, lean
+from telemfate.runtime.lanes import dot, total_of
 
 FLAT, NORMAL, LOGISTIC, LOG_GAMMA, EFFECT, WAVE = range(6)
 """Priors. A logistic prior on a logit is uniform on its natural scale."""
@@ -35,10 +37,9 @@ class Density(NamedTuple):
     prior: np.ndarray
     """Two rows, by parameter: a mean and SD, or a shape and rate. A wave or an effect has its centring first."""
     heights: np.ndarray
-    """For each run of effects: its waves by periods, and then the same as periods by waves."""
-    row_start: np.ndarray
-    column: np.ndarray
-    weight: np.ndarray
+    """For each run of effects: its waves by periods."""
+    matrix: Stripes
+    """Values by parameters."""
     offset: np.ndarray
     link_runs: np.ndarray
     products: np.ndarray
@@ -63,14 +64,17 @@ def _call(typing: Any, function: Any, values: Any, gradient: Any, data: Any, wor
 
 @arithmetic
 def _add_rows(totals: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> None:
-    """Add ``weights @ rows`` to the totals. The rows lie end to end, and are taken two at a time."""
-    width = len(totals)
-    for r in range(0, len(weights), 2):
-        other = min(r + 1, len(weights) - 1)
-        first, second = rows[r * width : (r + 1) * width], rows[other * width : (other + 1) * width]
-        first_weight, second_weight = weights[r], weights[other] * (other > r)
+    """Add ``weights @ rows`` to the totals. The rows lie end to end, and are taken four at a time."""
+    width, whole = len(totals), len(weights) // 4 * 4
+    for r in range(0, whole, 4):
+        a, b, c, d = rows[r * width :], rows[(r + 1) * width :], rows[(r + 2) * width :], rows[(r + 3) * width :]
+        of_a, of_b, of_c, of_d = weights[r], weights[r + 1], weights[r + 2], weights[r + 3]
         for k in range(width):
-            totals[k] += first_weight * first[k] + second_weight * second[k]
+            totals[k] += (of_a * a[k] + of_b * b[k]) + (of_c * c[k] + of_d * d[k])
+    for r in range(whole, len(weights)):
+        a, of_a = rows[r * width :], weights[r]
+        for k in range(width):
+            totals[k] += of_a * a[k]
 
 
 @arithmetic
@@ -102,7 +106,9 @@ def log_of_product(factors: np.ndarray) -> float:
     total = 0.0
     for first in range(0, len(factors), 32):
         run, product = factors[first : first + 32], 1.0
-        for j in range(len(run)):
+        for j in range(len(run) // 4):
+            product *= (run[4 * j] * run[4 * j + 1]) * (run[4 * j + 2] * run[4 * j + 3])
+        for j in range(len(run) // 4 * 4, len(run)):
             product *= run[j]
         total += np.log(product)
     return total
@@ -118,7 +124,7 @@ def _hierarchical_prior(theta: np.ndarray, run: np.ndarray, density: Density) ->
     x, centring, curve = theta[own], density.prior[0, own], scratch[CURVE, own]
     score, shrink, coefficient = scratch[SCORE, own], scratch[SHRINK, own], scratch[COEFFICIENT, own]
     base, log_scale = theta[run[BASE]] * is_effect, theta[run[LOG_SCALE]]
-    scale, total = np.exp(log_scale), 0.0
+    scale, total = np.exp(log_scale), -log_scale * total_of(centring)
     for j in range(len(x)):
         curve[j], shrink[j] = 0.0, exp(-centring[j] * log_scale)
     waves = scratch[COEFFICIENT, run[FIRST_WAVE] : run[FIRST_WAVE] + run[WAVES]]
@@ -126,10 +132,8 @@ def _hierarchical_prior(theta: np.ndarray, run: np.ndarray, density: Density) ->
     for j in range(len(x)):
         score[j] = (x[j] - centring[j] * (base + curve[j])) * shrink[j]
         coefficient[j] = curve[j] + scale * score[j]
-    for j in range(len(x)):
-        total -= centring[j] * log_scale + (0.0 if is_effect else score[j] * score[j] / 2)
     if not is_effect:
-        return total
+        return total - dot(score, score) / 2
     for j in range(len(x)):
         curve[j] = 1 + score[j] * score[j] / TAIL_DEGREES
     return total - (TAIL_DEGREES + 1) / 2 * log_of_product(curve)
@@ -140,19 +144,18 @@ def _hierarchical_gradient(theta: np.ndarray, gradient: np.ndarray, run: np.ndar
     own, scratch, is_effect = slice(run[FIRST], run[END]), density.scratch, run[KIND] == EFFECT
     out, centring, slope = gradient[own], density.prior[0, own], scratch[SLOPE, own]
     score, shrink, by_log_scale = scratch[SCORE, own], scratch[SHRINK, own], scratch[CURVE, own]
-    scale, to_scale, to_base = np.exp(theta[run[LOG_SCALE]]), 0.0, 0.0
+    scale = np.exp(theta[run[LOG_SCALE]])
     for j in range(len(out)):
         z, by_data = score[j], slope[j] * scale
         by_score = by_data - ((TAIL_DEGREES + 1) * z / (TAIL_DEGREES + z * z) if is_effect else z)
         out[j] = by_score * shrink[j]
         by_log_scale[j] = by_data * z - centring[j] * (by_score * z + 1)
     for j in range(len(out)):
-        through_mean = centring[j] * out[j]
-        to_scale, to_base, slope[j] = to_scale + by_log_scale[j], to_base - through_mean, slope[j] - through_mean
-    scratch[SLOPE, run[LOG_SCALE]] += to_scale
-    scratch[SLOPE, run[BASE]] += to_base * is_effect
-    waves = scratch[SLOPE, run[FIRST_WAVE] : run[FIRST_WAVE] + run[WAVES]]
-    _add_rows(waves, slope, density.heights[run[HEIGHTS] + len(waves) * len(out) :])
+        slope[j] -= centring[j] * out[j]
+    scratch[SLOPE, run[LOG_SCALE]] += total_of(by_log_scale)
+    scratch[SLOPE, run[BASE]] -= dot(centring, out) * is_effect
+    for wave in range(run[WAVES]):
+        scratch[SLOPE, run[FIRST_WAVE] + wave] += dot(slope, density.heights[run[HEIGHTS] + wave * len(out) :])
 
 
 @arithmetic
@@ -185,7 +188,6 @@ def to_values(theta: np.ndarray, density: Density) -> float:
     """Fill in the values and their slopes, and return the log prior."""
     scratch, total = density.scratch, 0.0
     coefficient, slope, value = scratch[COEFFICIENT], scratch[SLOPE], scratch[VALUE]
-    start, column, weight = density.row_start, density.column, density.weight
     for j in range(len(theta)):
         coefficient[j], slope[j] = theta[j], 0.0
     for number in range(len(density.prior_runs)):
@@ -195,10 +197,8 @@ def to_values(theta: np.ndarray, density: Density) -> float:
         else:
             total += _plain_prior(theta, run, density)
     for i in range(len(density.offset)):
-        x = density.offset[i]
-        for k in range(start[i], start[i + 1]):
-            x += weight[k] * coefficient[column[k]]
-        value[i], scratch[VALUE_SLOPE, i] = x, 0.0
+        value[i], scratch[VALUE_SLOPE, i] = density.offset[i], 0.0
+    add_product(value, density.matrix, coefficient)
     for number in range(len(density.link_runs)):
         _link(density.link_runs[number], scratch)
     for k in range(len(density.products)):
@@ -218,9 +218,8 @@ def log_density(theta: np.ndarray, gradient: np.ndarray, density: Density) -> fl
         value_slope[first] += value_slope[target] * value[second]
         value_slope[second] += value_slope[target] * value[first]
     for i in range(len(density.offset)):
-        by_predictor = scratch[LINK_SLOPE, i] * value_slope[i]
-        for k in range(density.row_start[i], density.row_start[i + 1]):
-            slope[density.column[k]] += density.weight[k] * by_predictor
+        value_slope[i] *= scratch[LINK_SLOPE, i]
+    add_transposed_product(slope, density.matrix, value_slope)
     for number in range(len(density.prior_runs) - 1, -1, -1):  # backwards: each depends only on parameters before it
         run = density.prior_runs[number]
         if run[KIND] == EFFECT or run[KIND] == WAVE:

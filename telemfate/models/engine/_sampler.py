@@ -11,6 +11,7 @@ import numpy as np
 
 from telemfate.models.engine._density import Density, log_density, log_of_product
 from telemfate.runtime.compiled import arithmetic, kernel, lean
+from telemfate.runtime.lanes import dot
 
 MAX_DEPTH = 10
 DIVERGENT = 1000.0
@@ -78,23 +79,22 @@ def bend(z: np.ndarray) -> np.ndarray:
 
 
 @arithmetic
-def _turned(first: np.ndarray, middle: np.ndarray, last: np.ndarray, halves: bool) -> bool:
+def _turned(first: np.ndarray, middle: np.ndarray, last: np.ndarray, halves: bool, across: np.ndarray) -> bool:
     """Whether a stretch of path has turned back on itself. Each argument is a mark, as described in `_transition`.
 
     With ``halves``, each half with one point of the other is tried too, or a path that comes full circle could run on.
     """
-    a = b = c = d = e = f = 0.0
-    for j in range(first.shape[1]):
-        across = last[SUM_BEFORE, j] + last[HERE, j] - first[SUM_BEFORE, j]
-        a, b = a + across * first[HERE, j], b + across * last[HERE, j]
-    if not halves:
-        return min(a, b) <= 0
-    for j in range(first.shape[1]):
-        early = middle[SUM_BEFORE, j] + middle[HERE, j] - first[SUM_BEFORE, j]
-        late = last[SUM_BEFORE, j] + last[HERE, j] - middle[SUM_BEFORE, j] + middle[BEFORE, j]
-        c, d = c + early * first[HERE, j], d + early * middle[HERE, j]
-        e, f = e + late * middle[BEFORE, j], f + late * last[HERE, j]
-    return min(a, b, c, d, e, f) <= 0
+    for j in range(len(across)):
+        across[j] = last[SUM_BEFORE, j] + last[HERE, j] - first[SUM_BEFORE, j]
+    least = min(dot(across, first[HERE]), dot(across, last[HERE]))
+    if halves:
+        for j in range(len(across)):
+            across[j] = middle[SUM_BEFORE, j] + middle[HERE, j] - first[SUM_BEFORE, j]
+        least = min(least, dot(across, first[HERE]), dot(across, middle[HERE]))
+        for j in range(len(across)):
+            across[j] = last[SUM_BEFORE, j] + last[HERE, j] - middle[SUM_BEFORE, j] + middle[BEFORE, j]
+        least = min(least, dot(across, middle[BEFORE]), dot(across, last[HERE]))
+    return least <= 0
 
 
 @lean
@@ -112,9 +112,10 @@ def _transition(
     """Move ``CURRENT`` on. Returns its log density, the mean acceptance, the steps taken and whether it diverged.
 
     A mark is a point's momentum, that of the point before it, and the sum of all before it. ``marks`` has one for the
-    start of each open subtree, then the newest point, then the far end of the whole path.
+    start of each open subtree, then the newest point, then the far end of the whole path, then a spare one.
     """
     n, energy, newest, far = len(scale), -log_p, marks[MAX_DEPTH], marks[MAX_DEPTH + 1]
+    spare = marks[MAX_DEPTH + 2, 0]
     for j in range(n):
         points[CURRENT, MOMENTUM, j] = far[BEFORE, j] = rng.standard_normal()  # that row sums the whole path
         energy += far[BEFORE, j] ** 2 / 2
@@ -134,10 +135,9 @@ def _transition(
                 momentum[j] += signed / 2 * scale[j] * gradient[j]
                 theta[j] += signed * scale[j] * momentum[j]
             here = _warped_density(theta, gradient, warp, density)
-            error = -here - energy
             for j in range(n):
                 momentum[j] += signed / 2 * scale[j] * gradient[j]
-                error += momentum[j] ** 2 / 2
+            error = dot(momentum, momentum) / 2 - here - energy
             for j in range(n):
                 newest[SUM_BEFORE, j] += newest[HERE, j]
                 newest[BEFORE, j], newest[HERE, j] = newest[HERE, j], momentum[j]
@@ -156,14 +156,14 @@ def _transition(
                 _copy(marks, MAX_DEPTH, slot)
             bits = i
             while bits & 1:  # each subtree that ends here
-                if _turned(marks[slot], marks[slot + 1], newest, bits != i):
+                if _turned(marks[slot], marks[slot + 1], newest, bits != i, spare):
                     return log_p, accepted / steps, steps, False
                 slot, bits = slot - 1, bits >> 1
         if rng.random() * mass < new_mass:
             _copy(points, CANDIDATE, CURRENT)
             log_p = candidate_log_p
         mass += new_mass
-        if _turned(far, marks[0], newest, depth > 0):
+        if _turned(far, marks[0], newest, depth > 0, spare):
             break
         for j in range(n):
             far[BEFORE, j] = newest[SUM_BEFORE, j] + newest[HERE, j]
@@ -176,7 +176,7 @@ def run_chain(
 ) -> tuple[int, int]:
     """Fill ``draws``. Returns the divergences after warm-up, and the gradients evaluated."""
     n, warmup, variant = len(start), tuning.warmup, -1
-    points, marks, moments, scale = np.zeros((4, 3, n)), np.zeros((MAX_DEPTH + 2, 3, n)), np.zeros((4, n)), np.zeros(n)
+    points, marks, moments, scale = np.zeros((4, 3, n)), np.zeros((MAX_DEPTH + 3, 3, n)), np.zeros((4, n)), np.zeros(n)
     for j in range(n):
         points[CURRENT, THETA, j] = start[j]
     log_p = _warped_density(points[CURRENT, THETA], points[CURRENT, GRADIENT], warp, density)

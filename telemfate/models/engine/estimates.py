@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ import scipy.sparse
 from telemfate.errors import ConvergenceWarning, Findings, InputError, Problem, TelemfateWarning
 from telemfate.models.engine.contrasts import contrast_table
 from telemfate.models.engine.months import months_text
-from telemfate.models.engine.sampling import sample, summarise
+from telemfate.models.engine.sampling import sample
 from telemfate.models.engine.structure import Posterior
+from telemfate.models.engine.summaries import summarise, summarise_each
 from telemfate.runtime.progress import stage
 from telemfate.study.periods import YEAR_DAYS
 from telemfate.study.settings import Model
@@ -179,13 +181,13 @@ def spans(periods: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
 
 @dataclass
 class Solution:
-    """``table`` has a row for each quantity. ``draws`` has them along its last axis, or is None under maximum
-    likelihood.
+    """``table`` has a row for each quantity. ``draws`` has each one's chains by draws, or is None under maximum
+    likelihood. Quantities that are equal by construction share one array.
     """
 
     posterior: Posterior
     table: pd.DataFrame
-    draws: np.ndarray | None
+    draws: list[np.ndarray] | None
     theta: np.ndarray
     """Draws by parameters, or the one best row."""
     covariance: np.ndarray | None
@@ -194,21 +196,28 @@ class Solution:
     def rows(self, table: str, name: str) -> np.ndarray:
         return np.flatnonzero((self.table.table == table) & (self.table.parameter == name))
 
-    def append(self, labels: pd.DataFrame, draws: np.ndarray, *, mixing: bool = True) -> None:
+    def draws_of(self, rows: Iterable[int]) -> np.ndarray:
+        """Chains by draws by those rows."""
+        assert self.draws is not None
+        return np.moveaxis(np.array([self.draws[row] for row in rows]), 0, 2)
+
+    def append(self, labels: pd.DataFrame, draws: list[np.ndarray], *, mixing: bool = True) -> None:
         """Without ``mixing``, ESS and R-hat are the labels' own or, if they have none, those of independent draws."""
         assert self.draws is not None
-        summary = summarise(draws, mixing=mixing)
+        summary = summarise_each(draws, mixing=mixing)
         if not mixing and "ess" in labels:
             del summary["ess"], summary["rhat"]
         self.table = pd.concat([self.table, labels.assign(**summary)], ignore_index=True)
-        self.draws = np.concatenate([self.draws, draws], axis=2)
+        self.draws += draws
 
     def add_survival(self) -> None:
         """S = exp(-Z)."""
         rows = np.flatnonzero(self.table.parameter == "Z")
         z = self.table.iloc[rows].assign(parameter="S")
         if self.draws is not None:
-            return self.append(z, np.exp(-self.draws[:, :, rows]), mixing=False)  # which goes by ranks
+            distinct = {id(self.draws[row]): self.draws[row] for row in rows}
+            survival = {key: np.exp(-own) for key, own in distinct.items()}
+            return self.append(z, [survival[id(self.draws[row])] for row in rows], mixing=False)  # which goes by ranks
         best = np.exp(-z.estimate)
         self.table = pd.concat(
             [
@@ -222,7 +231,7 @@ class Solution:
         """Summaries of ``matrix @ theta[columns]``. Under maximum likelihood the intervals are Wald's."""
         values = self.theta[:, columns] @ matrix.T
         if self.draws is not None:
-            return pd.DataFrame(summarise(values.reshape(*self.draws.shape[:2], -1)))
+            return pd.DataFrame(summarise(values.reshape(*self.draws[0].shape, -1)))
         assert self.covariance is not None
         sd = np.sqrt(np.einsum("ij,jk,ik->i", matrix, self.covariance[np.ix_(columns, columns)], matrix))
         return pd.DataFrame(
@@ -265,16 +274,16 @@ class Solution:
         draws: dict[str, np.ndarray] = {}
         if self.draws is not None:
             draws = {
-                str(name): self.draws[:, :, rows.index]
+                str(name): self.draws_of(rows.index)
                 for name, rows in table[table.table == "rates"].groupby("parameter", sort=False)
             }
             for row in table[
                 table.table.isin(["totals", "by_group"]) & table.period.isin(["study", "per_year"])
             ].itertuples():
                 name = f"total_{row.parameter}" if row.period == "study" else f"{row.parameter}_per_year"
-                draws[name + f"[{row.group}]" * (row.table == "by_group")] = self.draws[:, :, row.Index]
+                draws[name + f"[{row.group}]" * (row.table == "by_group")] = self.draws[row.Index].copy()
             for name, formula in self.posterior.structure.coefficients.items():
-                values = (formula.matrix @ self.theta[:, formula.columns].T).reshape(-1, *self.draws.shape[:2])
+                values = (formula.matrix @ self.theta[:, formula.columns].T).reshape(-1, *self.draws[0].shape)
                 draws |= {f"{name}: {term}": own for term, own in zip(formula.names, values)}
         curve = pd.DataFrame(columns=["temperature_c", "estimate", "lower", "upper"]) if curve is None else curve
         rates, totals = part("rates", COLUMNS), part("totals", [*COLUMNS, "days"])
@@ -331,12 +340,14 @@ def solve(
             "converged": bool(best.converged),
         }
         return Solution(posterior, table, None, best.theta[None], best.covariance * model.c_hat, statistics)
+    distinct, which = _distinct_rows(sums)
     is_large = posterior.structure.hierarchical and len(posterior.start) >= MANY_PARAMETERS
     for short_paths in (True, False) if is_large else (False,):
         found = sample(posterior, model.draws, model.chains, model.seed, short_paths=short_paths)
         theta = found.theta.reshape(-1, found.theta.shape[2])
-        draws = posterior.project(theta, sums).reshape(model.chains, model.draws, -1)
-        table = labels.assign(**summarise(draws, runs=found.runs))
+        each = list(posterior.project(theta, distinct).T.reshape(-1, model.chains, model.draws))
+        draws = [each[number] for number in which]
+        table = labels.assign(**summarise_each(draws, runs=found.runs))
         if rough or table.ess.min() >= max(EFFECTIVE_SHARE * len(theta), FEWEST_DRAWS):
             break
     statistics = {
@@ -360,6 +371,13 @@ def solve(
             ConvergenceWarning,
         )
     return Solution(posterior, table, draws, theta, None, statistics)
+
+
+def _distinct_rows(sums: scipy.sparse.csr_array) -> tuple[scipy.sparse.csr_array, np.ndarray]:
+    """Those, and which of them each row is. A rate that no covariate changes is the same row in every group."""
+    rows = [sums.indices[a:b].tobytes() + sums.data[a:b].tobytes() for a, b in pairwise(sums.indptr.tolist())]
+    which = pd.factorize(np.array(rows, object))[0]
+    return sums[np.unique(which, return_index=True)[1]], which
 
 
 def information_criteria(log_likelihood: float, parameters: int, size: float, c_hat: float = 1.0) -> dict[str, float]:

@@ -16,11 +16,14 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from telemfate.models.engine.elementary import exp
 from telemfate.runtime.compiled import arithmetic, callback
 
 POINTER = numba.types.CPointer(numba.float64)
 SIGNATURE = numba.float64(POINTER, POINTER, POINTER, POINTER)
 TINY = 1e-300
+SLIGHT_HAZARD = 1e-3
+"""Below this, 1 - exp(-hazard) would lose digits, so its series is used."""
 index: Any = np.uint32
 """Turns a table's entry into an index. Being unsigned, it needs no check for a negative one."""
 
@@ -84,9 +87,9 @@ def _advanced(typing: Any, pointer: Any, count: Any) -> Any:
 def leaving(total: float, length: float) -> tuple[float, float, float]:
     """Under a total hazard for so long: the survival, the chance of leaving per unit of hazard, and its derivative."""
     x = total * length
-    if x < 1e-3:
-        share = 1 - x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5)))
-        return 1 - x * share, length * share, length * length * (x / 3 - 0.5 - x * x / 8)
-    stay = np.exp(-x)
-    share = (1 - stay) / total
-    return stay, share, (length * stay - share) / total
+    series = 1 - x * (1 / 2) * (1 - x * (1 / 3) * (1 - x * (1 / 4) * (1 - x * (1 / 5))))
+    if x < SLIGHT_HAZARD:
+        return 1 - x * series, length * series, length * length * (x * (1 / 3) - 0.5 - x * x * (1 / 8))
+    stay, per_hazard = exp(-x), 1 / total
+    share = (1 - stay) * per_hazard
+    return stay, share, (length * stay - share) * per_hazard

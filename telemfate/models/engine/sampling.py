@@ -1,4 +1,4 @@
-"""Runs the sampler's chains, and says how well they mixed."""
+"""Runs the sampler's chains."""
 
 from __future__ import annotations
 
@@ -25,9 +25,9 @@ SHORT_PATH, WHOLE_PATH = 2.0, 1e9
 SHORTEST_RUN, MOVES_TO_A_VARIANT, VARIANT_STRIDE = 5, 2, 7
 """Draws under one variant of the data, the moves before them that are not kept, and the stride while tuning."""
 START_JITTER = 0.3
+STRAIGHT, HEAVY_TAILED = (0.0, 1, 1, 0, 0), (0.0, 0.6, 0.6, 0.4, 0.4)
+"""Warps to begin with, as weights of `bend`. The second turns a normal score into about the period effects' prior."""
 MOST_NUMBERS = 500_000_000
-BLOCK_SIZE = 200_000
-"""Draws summarised at a time, so that they stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -87,13 +87,14 @@ def sample(posterior: Posterior, draws: int, chains: int, seed: int, *, short_pa
     trial, theta = np.empty((chains, 600 // chains + draws // 40, size)), np.empty((chains, draws, size))
     with stage("Sampling", 2 * chains) as advance:
         compile_ahead.wait()
-        straight = np.outer([0.0, 1, 1, 0, 0], np.ones(size))
+        first_warp = np.outer(STRAIGHT, np.ones(size))
+        first_warp[:, posterior.structure.uninformed] = np.array(HEAVY_TAILED)[:, None]
         starts = [posterior.start + rng.uniform(-START_JITTER, START_JITTER, size) for rng in streams]
-        _, gradients = run(starts, straight, tuning, trial)
+        _, gradients = run(starts, first_warp, tuning, trial)
         pooled = trial.reshape(-1, size)
         scores = [ndtri(((pooled < chain[-1]).sum(axis=0) + 0.5) / (len(pooled) + 1)) for chain in trial]
         warp = _fit_warp(pooled)
-        careful = Tuning(tuning.warmup, CAREFUL, WHOLE_PATH)
+        careful = tuning._replace(acceptance=CAREFUL)
         for attempt in [careful] if posterior.structure.has_walls else [tuning, careful]:
             divergences, steps = run(scores, warp, attempt, theta)
             gradients += steps
@@ -113,61 +114,3 @@ def _fit_warp(draws: np.ndarray) -> np.ndarray:
     for k in list(range(4)) * 60:
         weights[k] = np.maximum(weights[k] + (target[k] - products[k] @ weights) / products[k, k], least[k])
     return np.vstack([draws.mean(axis=0) - middle[1:] @ weights, weights])
-
-
-def summarise(draws: np.ndarray, *, mixing: bool = True, runs: np.ndarray | None = None) -> dict[str, np.ndarray]:
-    """Of chains by draws by quantities: the median, mean, sd, 95% interval, bulk ESS and split R-hat of each.
-
-    Without ``mixing``, the last two are those of independent draws. With ``runs``, they are those within each run.
-    """
-    blocks = [block for block in np.array_split(np.arange(draws.shape[2]), draws.size // BLOCK_SIZE + 1) if len(block)]
-    parts = list(in_threads(lambda block: _summarise(np.moveaxis(draws, 2, 0)[block], mixing, runs), blocks))
-    return dict(zip(("estimate", "mean", "sd", "lower", "upper", "ess", "rhat"), np.hstack(parts)))
-
-
-def _summarise(draws: np.ndarray, mixing: bool, runs: np.ndarray | None) -> np.ndarray:
-    count, chains, length = draws.shape
-    flat = np.ascontiguousarray(draws[:, :, : length // 2 * 2]).reshape(count, -1)
-    ordered, size = np.sort(flat, axis=1), flat.shape[1]
-    place = np.array([0.5, 0.025, 0.975]) * (size - 1)
-    below, part = place.astype(int), place % 1
-    median, lower, upper = (ordered[:, below] * (1 - part) + ordered[:, below + 1] * part).T
-    ess, rhat = np.full(count, float(size)), np.ones(count)
-    if mixing:
-        scores, normal = np.empty(flat.shape, np.float32), ndtri((np.arange(size) + 0.625) / (size + 0.25))
-        np.put_along_axis(scores, np.argsort(flat, axis=1), normal.astype(np.float32), axis=1)
-        if runs is not None and runs[0] != runs[-1]:
-            scores = _within_runs(scores.reshape(count, chains, -1), runs[: size // chains]).reshape(scores.shape)
-        halves = scores.reshape(count, 2 * chains, -1)
-        ess, rhat = _mixing(halves)
-        rhat = np.maximum(rhat, _rhat(abs(halves))[0])
-    varies = np.where(ordered[:, 0] < ordered[:, -1], 1, np.nan)
-    return np.array([median, flat.mean(axis=1), flat.std(axis=1, ddof=1), lower, upper, ess * varies, rhat * varies])
-
-
-def _within_runs(scores: np.ndarray, runs: np.ndarray) -> np.ndarray:
-    """Less the mean of each run over all the chains."""
-    firsts = np.flatnonzero(np.diff(runs, prepend=-1))
-    lengths = np.diff(firsts, append=len(runs))
-    means = np.add.reduceat(scores.mean(axis=1), firsts, axis=1) / lengths
-    return scores - np.repeat(means, lengths, axis=1)[:, None].astype(scores.dtype)
-
-
-def _rhat(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    length = chains.shape[2]
-    within = np.maximum(chains.var(axis=2, ddof=1).mean(axis=1), 1e-30)
-    overall = within * (length - 1) / length + chains.mean(axis=2).var(axis=1, ddof=1)
-    return np.sqrt(overall / within), within, overall
-
-
-def _mixing(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """On rank-normalised half chains, with Geyer's initial monotone sequence (Vehtari et al. 2021)."""
-    _, count, length = chains.shape
-    rhat, within, overall = _rhat(chains)
-    size = 1 << (2 * length - 1).bit_length()
-    spectrum = np.fft.rfft(chains - chains.mean(axis=2, keepdims=True), size)
-    covariance = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), size)[:, : length // 2 * 2] / length
-    correlation = 1 - (within[:, None] - covariance) / overall[:, None]
-    correlation[:, 0] = 1
-    pairs = np.minimum.accumulate(correlation[:, ::2] + correlation[:, 1::2], axis=1).clip(0)
-    return count * length / np.maximum(2 * pairs.sum(axis=1) - 1, 1 / np.log10(count * length)), rhat

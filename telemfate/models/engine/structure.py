@@ -15,7 +15,9 @@ from telemfate.errors import InputError, Problem
 from telemfate.models.engine import _density as d
 from telemfate.models.engine import seasons, standardising
 from telemfate.models.engine.likelihood import Likelihood
+from telemfate.models.engine.stripes import stripes_of
 from telemfate.models.formulas import design_matrix
+from telemfate.runtime.threads import SMALL_ARRAY, in_threads
 
 NEUTRAL = (1 / 3, 1.0)
 """The gamma prior of a base rate: worth a third of an event, which puts the median at the observed rate."""
@@ -27,6 +29,10 @@ SLOPE_SD = 3.0
 """Of a coefficient, for a covariate with a standard deviation of one."""
 HALF_CENTRED_EVENTS = 4.0
 """With so many events, the data say as much about a period's effect as its prior does."""
+TELLING_EVENTS = 0.15
+"""With fewer seen and expected together, the data say next to nothing about it."""
+PROJECTED_AT_ONCE = 128
+"""Draws, so that they stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,8 @@ class Structure:
     """For the first effect of each block: its first wave, and the heights as periods by waves."""
     log_scales: list[int] = field(default_factory=list)
     """The parameters that say how much the curves and the period effects vary."""
+    uninformed: list[int] = field(default_factory=list)
+    """The effects of periods so short, or with so few fish, that they keep their heavy-tailed prior."""
 
     def _parameters(self, start: Any, *prior: Any) -> np.ndarray:
         start = np.atleast_1d(start)
@@ -182,6 +190,7 @@ class Structure:
         log_spread = self._parameters(SPREAD_PRIOR[0], d.NORMAL, *SPREAD_PRIOR)[0]
         self.log_scales += [*log_scales, log_spread]
         effects = self._parameters(centring * guess, d.EFFECT, base, log_spread, centring)
+        self.uninformed += effects[events + expected < TELLING_EVENTS].tolist()
         self.curves[int(effects[0])] = first_wave, heights.astype(np.float32)
         return effects
 
@@ -206,7 +215,7 @@ def _prior_runs(structure: Structure) -> tuple[np.ndarray, np.ndarray, np.ndarra
         if run[d.FIRST] in structure.curves:
             first_wave, waves = structure.curves[run[d.FIRST]]
             run[d.FIRST_WAVE :] = first_wave, waves.shape[1], sum(map(len, heights))
-            heights += [waves.T.ravel(), waves.ravel()]
+            heights.append(waves.T.ravel())
     return runs, np.array([np.where(is_hierarchical, centring, first), second]), np.concatenate(heights)
 
 
@@ -228,9 +237,7 @@ class Posterior:
             prior_runs,
             numbers,
             heights,
-            matrix.indptr.astype(np.uint32),
-            matrix.indices.astype(np.uint32),
-            matrix.data.astype(float),
+            stripes_of(matrix),
             np.array(structure.offset, float),
             _runs(np.array(structure.link, np.int64)[:, None]),
             np.array(structure.products, np.int64).reshape(-1, 3),
@@ -259,10 +266,18 @@ class Posterior:
         return tuple(self._density.scratch[d.VALUE : d.LINK_SLOPE + 1, : self.matrix.shape[0]].copy())
 
     def project(self, draws: np.ndarray, sums: Any) -> np.ndarray:
-        """The rows of the sparse matrix ``sums``, applied to the values of each draw."""
-        out = np.empty((len(draws), sums.shape[0]))
-        rows = sums.indptr.astype(np.int64), sums.indices.astype(np.int64), sums.data
-        d.project(np.ascontiguousarray(draws), self._density, rows, out)
+        """The rows of the sparse matrix ``sums``, applied to the values of each draw. It is stored by columns."""
+        out = np.empty((sums.shape[0], len(draws))).T
+        rows = sums.indptr.astype(np.uint64), sums.indices.astype(np.uint64), sums.data
+
+        def block(first: int) -> None:
+            own, scratch = slice(first, first + PROJECTED_AT_ONCE), np.zeros_like(self._density.scratch)
+            values = np.empty(out[own].shape)
+            d.project(np.ascontiguousarray(draws[own]), self._density._replace(scratch=scratch), rows, values)
+            out[own] = values
+
+        firsts = range(0, len(draws), PROJECTED_AT_ONCE)
+        list((in_threads if out.size > SMALL_ARRAY else map)(block, firsts))
         return out
 
 

@@ -96,14 +96,14 @@ def fit_post_release(
     assert solution.draws is not None
     _check_follow_up(solution.table, scenarios[is_first & (died == 0)], findings)
 
-    formula, size = structure.coefficients.get("post_release"), solution.draws.shape[:2]
+    formula, size = structure.coefficients.get("post_release"), solution.draws[0].shape
     coefficients, draws = pd.DataFrame(), {}
     if formula:
         coefficients = solution.linear(formula.matrix, formula.columns).assign(
             parameter="post_release", term=formula.names
         )
         draws = dict(zip(formula.names, (formula.matrix @ solution.theta[:, formula.columns].T).reshape(-1, *size)))
-    shares = {name: solution.draws[:, :, 2 * number] for number, name in enumerate(groups)}
+    shares = {name: solution.draws[2 * number] for number, name in enumerate(groups)}
     warnings = [type(one)(f"In the fit of mortality after release: {one}") for one in findings.warnings]
     found = PostRelease(
         solution.table[COLUMNS], shares, coefficients, draws, used, formula, solution.statistics, warnings

@@ -21,7 +21,7 @@ EXIT_TERMS[list(codes.EXITS)] = kernel.DIE, kernel.LEAVE, kernel.REPORT
 @dataclass(frozen=True)
 class Terms:
     table: np.ndarray
-    """A row for each distinct term, as the kernel reads it, less the count."""
+    """A row for each distinct term, as the kernel reads it, less the count. Those of surviving come first."""
     counts: scipy.sparse.csr_array
     """Histories by terms."""
 
@@ -83,6 +83,17 @@ def gather(parts: Sequence[tuple], histories: int) -> Terms:
     term, first_of = number_rows(columns)
     counts = scipy.sparse.csr_array((count.astype(float), (row, term)), shape=(histories, len(first_of)))
     return Terms(np.column_stack([column[first_of] for column in columns]).astype(float), counts)
+
+
+def merged(terms: Terms, cells: np.ndarray) -> Terms:
+    """With one term for being heard, or missed, in all the cells that have the same p."""
+    table = terms.table.copy()
+    _, first, own = np.unique(cells[:, kernel.P], return_index=True, return_inverse=True)
+    of_p = np.isin(table[:, kernel.KIND], (kernel.HIT, kernel.MISS))
+    table[of_p, kernel.CELL] = first[own][table[of_p, kernel.CELL].astype(int)]
+    term, example = number_rows(list(table.T))
+    joining = scipy.sparse.csr_array((np.ones(len(term)), (np.arange(len(term)), term)), (len(term), len(example)))
+    return Terms(table[example], terms.counts @ joining)
 
 
 def number_rows(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -31,12 +33,15 @@ from telemfate.models.telemetry.histories import ALIVE, Histories
 from telemfate.models.telemetry.model import COLUMN, Telemetry, priors_of
 from telemfate.models.telemetry.predicting import Predictor
 from telemfate.models.telemetry.scenarios import whole_periods
+from telemfate.runtime.threads import in_threads
 from telemfate.study.periods import WEEK_DAYS
 from telemfate.study.settings import Model
 
 PERIOD_COLUMNS = ["period", "period_start", "period_end", "days"]
 ROUGH = {"draws": 300, "chains": 2}
 """At most. That gives the width of a total's interval to about 5%."""
+PREDATION_STREAM, DETECTION_STREAM = 1000, 3000
+"""Keep these random numbers apart from the sampler's."""
 
 
 @dataclass(frozen=True)
@@ -154,14 +159,21 @@ def add_detection(telemetry: Telemetry, solution: Solution) -> None:
     """The rows of p, if it was kept apart from the sampler. It is zero where nobody listened or searched."""
     if not telemetry.p_apart or solution.draws is None:
         return
-    h, rng = telemetry.histories, np.random.default_rng([telemetry.model.seed, 3000])
+    h = telemetry.histories
     counted = whole_periods(h) & telemetry.watched
     hits, trials = (h.weight @ rows[:, :-1] for rows in (counted & (h.codes == ALIVE), counted))
-    draws = draw_detection(hits, np.maximum(trials, hits), solution.draws.shape[:2], rng) * telemetry.watched[:-1]
+    chain = partial(draw_detection, hits, np.maximum(trials, hits), (telemetry.model.draws,))
+    draws = list(_by_chain(chain, telemetry.model, DETECTION_STREAM) * telemetry.watched[:-1, None, None])
     for label, chosen in levels(telemetry.groups.drop(columns="_fish")):
         periods = h.occasions[PERIOD_COLUMNS].assign(at_risk=at_risk(telemetry, chosen))[:-1]
         labels = periods.assign(parameter="p", group=label, table="by_group" if label else "rates")
         solution.append(labels, draws, mixing=False)
+
+
+def _by_chain(draw: Callable[[np.random.Generator], np.ndarray], model: Model, stream: int) -> np.ndarray:
+    """Periods by chains by draws, from one chain's draws by periods."""
+    chains = in_threads(lambda chain: draw(np.random.default_rng([model.seed, stream, chain])).T, range(model.chains))
+    return np.stack(list(chains), axis=1)
 
 
 def _split_predation(telemetry: Telemetry, solution: Solution) -> None:
@@ -172,15 +184,19 @@ def _split_predation(telemetry: Telemetry, solution: Solution) -> None:
     eaten, dead = (telemetry.events[name].sum(axis=0)[:-1] for name in ("eaten", "M"))
     if solution.draws is None or eaten.sum() < 0.5 or telemetry.model.unseen_loss != "fishing":
         return
-    rng, rows = np.random.default_rng([telemetry.model.seed, 1000]), solution.rows("rates", "M")
-    other, size = np.maximum(dead - eaten, 0), (*solution.draws.shape[:2], 1)
-    overall = rng.beta((eaten > 0.5).sum() + 0.5, (other > 0.5).sum() + 0.5, size).clip(1e-3, 1 - 1e-3)
-    share, total = rng.beta(eaten + overall, other + 1 - overall), solution.draws[:, :, rows]
+    other, rows = np.maximum(dead - eaten, 0), solution.rows("rates", "M")
+
+    def shares(rng: np.random.Generator) -> np.ndarray:
+        overall = rng.beta((eaten > 0.5).sum() + 0.5, (other > 0.5).sum() + 0.5, (telemetry.model.draws, 1))
+        overall = overall.clip(1e-3, 1 - 1e-3)
+        return rng.beta(eaten + overall, other + 1 - overall)
+
+    share, total = _by_chain(shares, telemetry.model, PREDATION_STREAM), np.array([solution.draws[row] for row in rows])
     periods = solution.table.iloc[rows]
     labels, weights = spans(periods)
     for name, draws in (("M_predation", total * share), ("M_other", total * (1 - share))):
         both = pd.concat([periods, labels.assign(table="totals")]).assign(parameter=name)
-        solution.append(both, np.concatenate([draws, draws @ weights.T], axis=2))
+        solution.append(both, [*draws, *np.tensordot(weights, draws, 1)])
 
 
 def _temperature_curve(telemetry: Telemetry, solution: Solution) -> pd.DataFrame | None:

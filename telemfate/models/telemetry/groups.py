@@ -11,8 +11,8 @@ import scipy.sparse
 
 from telemfate.models.engine.contrasts import contrast, contrast_table, pairs_of
 from telemfate.models.engine.estimates import Fit, Quantities, spans
-from telemfate.models.engine.sampling import summarise
 from telemfate.models.engine.structure import NEUTRAL
+from telemfate.models.engine.summaries import summarise
 from telemfate.models.post_release.fitting import EVERYONE, RECAPTURED
 from telemfate.models.telemetry.model import Telemetry
 from telemfate.models.telemetry.predicting import Predictor
@@ -40,7 +40,6 @@ def since_release(telemetry: Telemetry, chosen: np.ndarray) -> np.ndarray:
 def between_groups(predictor: Predictor, quantities: Quantities) -> pd.DataFrame:
     """Each rate per year that a formula lets differ, over the periods in which both groups had fish at risk."""
     telemetry = predictor.telemetry
-    rows: list[list[Any]] = []
     of_fish = set(telemetry.groups.select_dtypes(exclude="number"))
     differ = {name for name, own in predictor.covariates.items() if of_fish & set(own)}
     differ |= {"Z"} if differ & {"F", "M"} else set()
@@ -48,13 +47,19 @@ def between_groups(predictor: Predictor, quantities: Quantities) -> pd.DataFrame
     for labels, sums in zip(quantities.labels, quantities.sums):
         if len(labels) and labels.table.iloc[0] == "by_group" and labels.parameter.iloc[0] in differ:
             found.setdefault((labels.parameter.iloc[0], labels.group.iloc[0]), []).append((labels, sums))
-    for name in (name for name in "FMEZ" if name in differ):
-        for pair in pairs_of(
-            [group for (parameter, group), own in found.items() if parameter == name and len(own) > 1]
-        ):
-            sums = _per_year([found[name, group] for group in pair], by_age="_released" in telemetry.groups)
-            draws = predictor.posterior.project(predictor.theta, scipy.sparse.vstack(sums, format="csr")).T
-            rows += contrast(name, dict(zip(pair, draws)), first_is_best=telemetry.model.method == "ml")
+    pairs = [
+        (name, pair)
+        for name in "FMEZ"
+        for pair in pairs_of([group for (parameter, group), own in found.items() if parameter == name and len(own) > 1])
+    ]
+    by_age = "_released" in telemetry.groups
+    sums = [row for name, pair in pairs for row in _per_year([found[name, group] for group in pair], by_age=by_age)]
+    if not sums:
+        return contrast_table([])
+    draws = predictor.posterior.project(predictor.theta, scipy.sparse.vstack(sums, format="csr")).T
+    rows: list[list[Any]] = []
+    for (name, pair), *both in zip(pairs, draws[::2], draws[1::2]):
+        rows += contrast(name, dict(zip(pair, both)), first_is_best=telemetry.model.method == "ml")
     return contrast_table(rows)
 
 

@@ -357,11 +357,12 @@ class Telemetry:
             ]
         if self.by_evidence:
             return [scenarios.likelihood(h, self._as_judged, self.group, cells, self.one, with_p=not self.p_apart)]
+        terms = collapse.merged(self.terms, cells)
         if h.options.fish.duplicated().any():
             usual = np.bincount(h.option, self.terms.counts @ self._usual_logs(), len(h.options))
-            main = collapse.with_doubts(cells, self.terms, h, np.log(h.options.probability.to_numpy()) - usual)
+            main = collapse.with_doubts(cells, terms, h, np.log(h.options.probability.to_numpy()) - usual)
         else:
-            main = collapse.likelihood(cells, self.terms, self.terms.counts.T @ h.weight)
+            main = collapse.likelihood(cells, terms, terms.counts.T @ h.weight)
         surveyed = h.catches is not None and len(h.catches) and self.model.likelihood == "known_fate"
         return [main, self._survey(structure, cells)] if surveyed else [main]
 

@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from telemfate.models.engine.elementary import log
 from telemfate.models.engine.likelihood import TINY, index, leaving, table, view
 from telemfate.runtime.compiled import arithmetic
+from telemfate.runtime.lanes import dot
 
 F, M, E, P, REPORTED, FOUND, LENGTH, CELL_COLUMNS = range(8)
 """Cell columns: where its values are, then its length. The last occasion of each group has length zero."""
@@ -20,20 +22,20 @@ KIND, CELL, SHARE, LAST_CELL, LAST_SHARE, COUNT = range(6)
 """Term columns. ``LAST_SHARE`` is -1 if a silent tail ends on a whole occasion."""
 SURVIVE, HIT, MISS, DIE, LEAVE, REPORT, TAIL, LOSE = range(8)
 """``LOSE`` is an exit at a known time whose cause was not seen."""
-TOTAL, UNSEEN, STAY, GO, D_GO, NEVER, SUM, G_TOTAL, G_UNSEEN, G_P, G_NEVER, G_SUM, STATE_COLUMNS = range(13)
-"""Working columns for each cell. ``NEVER`` is the chance that a fish alive at its occasion is never seen from then on.
-``SUM`` is the running log-chance of living unseen. ``G_`` columns collect derivatives."""
+SPAN, MISSED, TOTAL, UNSEEN, STAY, GO, D_GO, NEVER, SUM, G_TOTAL, G_UNSEEN, G_P, G_NEVER, G_SUM, STATE_ROWS = range(15)
+"""Working rows, by cell. ``NEVER`` is the chance that a fish alive at its occasion is never seen from then on.
+``SUM`` is the running log-chance of living unseen. ``G_`` rows collect derivatives."""
 
 
 def work_size(cells: int, terms: int, options: int) -> int:
-    return cells * STATE_COLUMNS + 2 * terms + options
+    return cells * STATE_ROWS + 2 * terms + options
 
 
 @arithmetic
 def _step(state: np.ndarray, cells: np.ndarray, c: int, share: float) -> tuple[float, float, float]:
     if share == 1:
-        return state[c, STAY], state[c, GO], state[c, D_GO]
-    return leaving(state[c, TOTAL], cells[c, LENGTH] * share)
+        return state[STAY, c], state[GO, c], state[D_GO, c]
+    return leaving(state[TOTAL, c], cells[c, LENGTH] * share)
 
 
 @arithmetic
@@ -45,31 +47,31 @@ def _tail(values: Any, cells: np.ndarray, state: np.ndarray, terms: np.ndarray, 
     a, b, share, last_share = index(terms[k, CELL]), index(terms[k, LAST_CELL]), terms[k, SHARE], terms[k, LAST_SHARE]
     stay, go, d_go = _step(state, cells, a, share)
     early = b > a and (last_share >= 0 or cells[b, LENGTH] > 0)
-    after = state[a + 1, NEVER] if b > a else 1.0
+    after = state[NEVER, a + 1] if b > a else 1.0
     reach = ending = missed = end_stay = end_go = end_d_go = 0.0
     miss = max(1 - values[index(cells[b, P])], TINY)
     if early:
-        reach = np.exp(state[b, SUM] - state[a + 1, SUM])
+        reach = np.exp(state[SUM, b] - state[SUM, a + 1])
         end_stay, end_go, end_d_go = _step(state, cells, b, max(last_share, 0.0))
         missed = miss if last_share < 0 else miss**last_share
-        ending = missed * (state[b, UNSEEN] * end_go + end_stay)
-        after += reach * (ending - state[b, NEVER])
-    chance = max(state[a, UNSEEN] * go + stay * after, TINY)
+        ending = missed * (state[UNSEEN, b] * end_go + end_stay)
+        after += reach * (ending - state[NEVER, b])
+    chance = max(state[UNSEEN, a] * go + stay * after, TINY)
     if weight != 0:
         g = weight / chance
-        state[a, G_UNSEEN] += g * go
-        state[a, G_TOTAL] += g * (state[a, UNSEEN] * d_go - cells[a, LENGTH] * share * stay * after)
+        state[G_UNSEEN, a] += g * go
+        state[G_TOTAL, a] += g * (state[UNSEEN, a] * d_go - cells[a, LENGTH] * share * stay * after)
         if b > a:
-            state[a + 1, G_NEVER] += g * stay
+            state[G_NEVER, a + 1] += g * stay
         if early:
             g *= stay * reach
-            state[b, G_NEVER] -= g
-            state[b, G_SUM] += g * (ending - state[b, NEVER])
-            state[a + 1, G_SUM] -= g * (ending - state[b, NEVER])
-            state[b, G_P] -= g * ending / miss * (1.0 if last_share < 0 else last_share)
-            state[b, G_UNSEEN] += g * missed * end_go
-            state[b, G_TOTAL] += (
-                g * missed * (state[b, UNSEEN] * end_d_go - cells[b, LENGTH] * max(last_share, 0.0) * end_stay)
+            state[G_NEVER, b] -= g
+            state[G_SUM, b] += g * (ending - state[NEVER, b])
+            state[G_SUM, a + 1] -= g * (ending - state[NEVER, b])
+            state[G_P, b] -= g * ending / miss * (1.0 if last_share < 0 else last_share)
+            state[G_UNSEEN, b] += g * missed * end_go
+            state[G_TOTAL, b] += (
+                g * missed * (state[UNSEEN, b] * end_d_go - cells[b, LENGTH] * max(last_share, 0.0) * end_stay)
             )
     return chance
 
@@ -98,105 +100,125 @@ def _mixtures(
     return total
 
 
-def log_likelihood(values: Any, gradient: Any, data: Any, work: Any) -> float:
-    """Leaves the log of each term at the start of ``work``."""
-    cells, terms, options = table(data, 0), table(data, 1), table(data, 2)
-    n, size = len(terms), len(cells) * STATE_COLUMNS
-    logs, weights, state = view(work, 0, 1, n)[0], view(work, n, 1, n)[0], view(work, 2 * n, len(cells), STATE_COLUMNS)
-    expiring = table(data, 4)[0, 0] > 0
-
-    for c in range(len(cells) - 1, -1, -1):
-        f, m = values[index(cells[c, F])], values[index(cells[c, M])]
-        state[c, TOTAL] = f + m + values[index(cells[c, E])]
-        state[c, UNSEEN] = f * (1 - values[index(cells[c, REPORTED])]) + m * (1 - values[index(cells[c, FOUND])])
-        state[c, STAY], state[c, GO], state[c, D_GO] = leaving(state[c, TOTAL], cells[c, LENGTH])
-        miss, later = 1 - values[index(cells[c, P])], cells[c, LENGTH] > 0
-        state[c, NEVER] = (
-            miss * (state[c, UNSEEN] * state[c, GO] + state[c, STAY] * state[c + 1, NEVER]) if later else miss
-        )
-        state[c, SUM] = 0.0
-        if expiring and later:
-            state[c, SUM] = state[c + 1, SUM] - np.log(max(miss, TINY)) + state[c, TOTAL] * cells[c, LENGTH]
-        for column in range(G_TOTAL, STATE_COLUMNS):
-            state[c, column] = 0.0
-
-    total = 0.0
-    for k in range(n):
-        kind, c, share = index(terms[k, KIND]), index(terms[k, CELL]), terms[k, SHARE]
-        p = values[index(cells[c, P])]
-        if kind == SURVIVE:
-            logs[k] = -state[c, TOTAL] * cells[c, LENGTH]
-        else:
-            if kind == HIT:
-                chance = p if share == 1 else 1 - (1 - p) ** share
-            elif kind == MISS:
-                chance = 1 - p
-            elif kind == TAIL:
-                chance = _tail(values, cells, state, terms, k, 0.0)
-            elif kind == LOSE:
-                chance = _step(state, cells, c, share)[1] * state[c, UNSEEN]
-            else:
-                chance = (
-                    _step(state, cells, c, share)[1]
-                    * values[index(cells[c, M if kind == DIE else E if kind == LEAVE else F])]
-                )
-                chance *= 1.0 if kind == LEAVE else values[index(cells[c, FOUND if kind == DIE else REPORTED])]
-            logs[k] = np.log(max(chance, TINY))
-        weights[k] = terms[k, COUNT]
-        total += weights[k] * logs[k]
-    total += _mixtures(options, table(data, 3), logs, weights, view(work, 2 * n + size, 1, len(options))[0])
-
-    for k in range(n):
-        kind, c, share, weight = index(terms[k, KIND]), index(terms[k, CELL]), terms[k, SHARE], weights[k]
-        p = values[index(cells[c, P])]
-        if kind == SURVIVE:
-            state[c, G_TOTAL] -= weight * cells[c, LENGTH]
-        elif kind == HIT and share == 1:
-            state[c, G_P] += weight / max(p, TINY)
-        elif kind == HIT:
-            missed = max(1 - p, TINY) ** share
-            state[c, G_P] += weight * share * missed / max(1 - p, TINY) / max(1 - missed, TINY)
-        elif kind == MISS:
-            state[c, G_P] -= weight / max(1 - p, TINY)
-        elif kind == TAIL:
-            _tail(values, cells, state, terms, k, weight)
-        elif kind == LOSE:
-            _, go, d_go = _step(state, cells, c, share)
-            state[c, G_TOTAL] += weight * d_go / go
-            state[c, G_UNSEEN] += weight / max(state[c, UNSEEN], TINY)
-        else:
-            _, go, d_go = _step(state, cells, c, share)
-            state[c, G_TOTAL] += weight * d_go / go
-            rate = index(cells[c, M if kind == DIE else E if kind == LEAVE else F])
-            gradient[rate] += weight / max(values[rate], TINY)
-            if kind != LEAVE:
-                seen = index(cells[c, FOUND if kind == DIE else REPORTED])
-                gradient[seen] += weight / max(values[seen], TINY)
-
+@arithmetic
+def _fill_cells(values: Any, cells: np.ndarray, state: np.ndarray, expiring: bool) -> None:
+    """What does not wait on the next cell has a loop of its own, which can then use vector instructions."""
+    length, miss, total, unseen = state[SPAN], state[MISSED], state[TOTAL], state[UNSEEN]
+    stay, go, d_go, never, running = state[STAY], state[GO], state[D_GO], state[NEVER], state[SUM]
     for c in range(len(cells)):
-        miss, g = 1 - values[index(cells[c, P])], state[c, G_NEVER]
-        if cells[c, LENGTH] > 0:
-            onward = state[c, STAY] * state[c + 1, NEVER]
-            state[c, G_P] -= g * (state[c, UNSEEN] * state[c, GO] + onward)
-            state[c, G_UNSEEN] += g * miss * state[c, GO]
-            state[c, G_TOTAL] += g * miss * (state[c, UNSEEN] * state[c, D_GO] - cells[c, LENGTH] * onward)
-            state[c + 1, G_NEVER] += g * miss * state[c, STAY]
-            if expiring:
-                state[c + 1, G_SUM] += state[c, G_SUM]
-                state[c, G_P] += state[c, G_SUM] / max(miss, 1e-12)
-                state[c, G_TOTAL] += state[c, G_SUM] * cells[c, LENGTH]
-        else:
-            state[c, G_P] -= g
+        f, m = values[index(cells[c, F])], values[index(cells[c, M])]
+        length[c], miss[c], total[c] = (
+            cells[c, LENGTH],
+            1 - values[index(cells[c, P])],
+            f + m + values[index(cells[c, E])],
+        )
+        unseen[c] = f * (1 - values[index(cells[c, REPORTED])]) + m * (1 - values[index(cells[c, FOUND])])
+    for c in range(len(cells)):
+        stay[c], go[c], d_go[c] = leaving(total[c], length[c])
+    later = 1.0
+    for c in range(len(cells) - 1, -1, -1):
+        never[c] = later = miss[c] * unseen[c] * go[c] + miss[c] * stay[c] * (later if length[c] > 0 else 1.0)
+    if expiring:
+        for c in range(len(cells)):
+            running[c] = total[c] * length[c] - log(max(miss[c], TINY))
+        for c in range(len(cells) - 1, -1, -1):
+            running[c] = later = later + running[c] if length[c] > 0 else 0.0
+    for row in range(G_TOTAL, STATE_ROWS):
+        for c in range(len(cells)):
+            state[row, c] = 0.0
+
+
+@arithmetic
+def _pass_back(values: Any, gradient: Any, cells: np.ndarray, state: np.ndarray, expiring: bool) -> None:
+    """From the ``G_`` rows to the gradient: `_fill_cells` in reverse."""
+    length, miss, unseen, stay, go = state[SPAN], state[MISSED], state[UNSEEN], state[STAY], state[GO]
+    by_never = by_sum = 0.0
+    for c in range(len(cells)):
+        by_never += state[G_NEVER, c]
+        onward = stay[c] * state[NEVER, c + 1] if length[c] > 0 else 1.0
+        by_p = state[G_P, c] - by_never * (unseen[c] * go[c] + onward)
+        by_unseen = state[G_UNSEEN, c] + by_never * miss[c] * go[c]
+        by_total = state[G_TOTAL, c] + by_never * miss[c] * (unseen[c] * state[D_GO, c] - length[c] * onward)
+        by_never *= miss[c] * stay[c] if length[c] > 0 else 0.0
+        if expiring:
+            by_sum = by_sum + state[G_SUM, c] if length[c] > 0 else 0.0
+            by_p, by_total = by_p + by_sum / max(miss[c], 1e-12), by_total + by_sum * length[c]
         f, m, reported, found = (
             index(cells[c, F]),
             index(cells[c, M]),
             index(cells[c, REPORTED]),
             index(cells[c, FOUND]),
         )
-        gradient[f] += state[c, G_TOTAL] + state[c, G_UNSEEN] * (1 - values[reported])
-        gradient[m] += state[c, G_TOTAL] + state[c, G_UNSEEN] * (1 - values[found])
-        gradient[index(cells[c, E])] += state[c, G_TOTAL]
-        gradient[index(cells[c, P])] += state[c, G_P]
-        gradient[reported] -= state[c, G_UNSEEN] * values[f]
-        gradient[found] -= state[c, G_UNSEEN] * values[m]
+        gradient[f] += by_total + by_unseen * (1 - values[reported])
+        gradient[m] += by_total + by_unseen * (1 - values[found])
+        gradient[index(cells[c, E])] += by_total
+        gradient[index(cells[c, P])] += by_p
+        gradient[reported] -= by_unseen * values[f]
+        gradient[found] -= by_unseen * values[m]
+
+
+def log_likelihood(values: Any, gradient: Any, data: Any, work: Any) -> float:
+    """Leaves the log of each term at the start of ``work``."""
+    cells, terms, options = table(data, 0), table(data, 1), table(data, 2)
+    n, size = len(terms), len(cells) * STATE_ROWS
+    logs, weights, state = view(work, 0, 1, n)[0], view(work, n, 1, n)[0], view(work, 2 * n, STATE_ROWS, len(cells))
+    expiring = table(data, 4)[0, 0] > 0
+    _fill_cells(values, cells, state, expiring)
+
+    living = 0  # the terms of surviving come first
+    while living < n and terms[living, KIND] == SURVIVE:
+        c = index(terms[living, CELL])
+        logs[living], weights[living] = -state[TOTAL, c] * state[SPAN, c], terms[living, COUNT]
+        living += 1
+    for k in range(index(living), index(n)):
+        kind, c, share = index(terms[k, KIND]), index(terms[k, CELL]), terms[k, SHARE]
+        if kind == HIT:
+            p = values[index(cells[c, P])]
+            chance = p if share == 1 else 1 - (1 - p) ** share
+        elif kind == MISS:
+            chance = state[MISSED, c]
+        elif kind == TAIL:
+            chance = _tail(values, cells, state, terms, k, 0.0)
+        elif kind == LOSE:
+            chance = _step(state, cells, c, share)[1] * state[UNSEEN, c]
+        else:
+            rate = values[index(cells[c, M if kind == DIE else E if kind == LEAVE else F])]
+            seen = 1.0 if kind == LEAVE else values[index(cells[c, FOUND if kind == DIE else REPORTED])]
+            chance = _step(state, cells, c, share)[1] * rate * seen
+        logs[k], weights[k] = max(chance, TINY), terms[k, COUNT]
+    chances = logs[living:]
+    for k in range(len(chances)):
+        chances[k] = log(chances[k])
+    total = dot(weights, logs)
+    total += _mixtures(options, table(data, 3), logs, weights, view(work, 2 * n + size, 1, len(options))[0])
+
+    for k in range(living):
+        c = index(terms[k, CELL])
+        state[G_TOTAL, c] -= weights[k] * state[SPAN, c]
+    for k in range(index(living), index(n)):
+        kind, c, share, weight = index(terms[k, KIND]), index(terms[k, CELL]), terms[k, SHARE], weights[k]
+        p = values[index(cells[c, P])]
+        if kind == HIT and share == 1:
+            state[G_P, c] += weight / max(p, TINY)
+        elif kind == HIT:
+            missed = max(1 - p, TINY) ** share
+            state[G_P, c] += weight * share * missed / max(1 - p, TINY) / max(1 - missed, TINY)
+        elif kind == MISS:
+            state[G_P, c] -= weight / max(1 - p, TINY)
+        elif kind == TAIL:
+            _tail(values, cells, state, terms, k, weight)
+        elif kind == LOSE:
+            _, go, d_go = _step(state, cells, c, share)
+            state[G_TOTAL, c] += weight * d_go / go
+            state[G_UNSEEN, c] += weight / max(state[UNSEEN, c], TINY)
+        else:
+            _, go, d_go = _step(state, cells, c, share)
+            state[G_TOTAL, c] += weight * d_go / go
+            rate = index(cells[c, M if kind == DIE else E if kind == LEAVE else F])
+            gradient[rate] += weight / max(values[rate], TINY)
+            if kind != LEAVE:
+                seen = index(cells[c, FOUND if kind == DIE else REPORTED])
+                gradient[seen] += weight / max(values[seen], TINY)
+
+    _pass_back(values, gradient, cells, state, expiring)
     return total

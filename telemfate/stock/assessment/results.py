@@ -13,7 +13,7 @@ from telemfate.errors import ConvergenceWarning, Findings, TelemfateWarning
 from telemfate.models.assessment.data import StockData
 from telemfate.models.assessment.fitting import Mode, draw, find_mode
 from telemfate.models.engine.estimates import DIVERGENT_SHARE, FEWEST_DRAWS, WORST_RHAT
-from telemfate.models.engine.sampling import summarise
+from telemfate.models.engine.summaries import summarise
 from telemfate.runtime.progress import stage
 from telemfate.stock.assessment import doubts, summaries
 from telemfate.stock.assessment.arranging import arrange
