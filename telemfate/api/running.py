@@ -52,9 +52,9 @@ def judge_study(
 ) -> tuple[Study, Movement, Fates]:
     """`load_study`, `summarise_movement` and `assign_fates`, less what an earlier run has done already."""
     earlier = Memory(Path(folder), settings)
-    study, overrides = earlier.loaded or load_apart(Path(folder), settings)
+    study, overrides = earlier.loaded or load_apart(Path(folder), settings, scheduler)
     movement = earlier.movement or summarise_movement(study, scheduler=scheduler)
-    weighed = earlier.weighed or weigh_evidence(study, movement)
+    weighed = earlier.weighed or weigh_evidence(study, movement, scheduler)
     earlier.keep(study, movement, weighed)
     study = study.with_overrides(overrides)
     fates = call_fates(study, weighed)

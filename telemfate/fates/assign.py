@@ -37,6 +37,7 @@ from telemfate.fates.timeline import Timelines
 from telemfate.fates.trips import Trip, crossing_table, trips_of
 from telemfate.models.post_release.fitting import PostRelease
 from telemfate.movement.summary import Movement
+from telemfate.runtime.cluster import Cluster
 from telemfate.runtime.memory import give_back
 from telemfate.runtime.progress import stage
 from telemfate.study.load import Study
@@ -241,13 +242,13 @@ def assign_fates(study: Study, movement: Movement) -> Fates:
     return call_fates(study, weigh_evidence(study, movement))
 
 
-def weigh_evidence(study: Study, movement: Movement) -> Weighed:
+def weigh_evidence(study: Study, movement: Movement, scheduler: str | None = None) -> Weighed:
     findings, seed = Findings(), study.settings.model.seed
     give_back()
-    with stage("Judging fates", 2) as advance:
-        posterior = find_posterior(observe(study, movement, findings), seed, advance)
+    with Cluster(scheduler) as cluster, stage("Judging fates", 2) as advance:
+        posterior = find_posterior(observe(study, movement, findings), seed, advance, cluster=cluster)
         if pairs := outlasted(study, posterior):
-            posterior = find_posterior(observe(*swapped(study, movement, pairs), Findings()), seed)
+            posterior = find_posterior(observe(*swapped(study, movement, pairs), Findings()), seed, cluster=cluster)
     give_back()
     if (heard := sum(not record.never_heard for record in posterior.scene.records[: study.fish_count])) < FEW_FISH:
         findings.warn(

@@ -21,6 +21,7 @@ from telemfate.evidence.reading.grid import Grid
 from telemfate.evidence.records.observed import Observed
 from telemfate.evidence.records.scene import Scene
 from telemfate.fates.endings import Endings, list_moments
+from telemfate.runtime.cluster import HERE, Cluster
 from telemfate.runtime.progress import Advance
 
 LIKELY = 0.5
@@ -112,11 +113,15 @@ def gut_days(scene: Scene) -> float:
 
 
 def find_posterior(
-    observed: Observed, seed: int, advance: Advance = lambda: None, effort: Effort | None = None
+    observed: Observed,
+    seed: int,
+    advance: Advance = lambda: None,
+    effort: Effort | None = None,
+    cluster: Cluster = HERE,
 ) -> Posterior:
     grid = read_steps(observed)
     endings = Endings(observed, grid)
-    found = fit(Model(grid.steps, gut_days(observed.scene)), endings.stretches, seed, effort, advance)
+    found = fit(Model(grid.steps, gut_days(observed.scene)), endings.stretches, seed, effort, advance, cluster)
     return _posterior(endings, found)
 
 

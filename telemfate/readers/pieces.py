@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -19,10 +21,13 @@ from telemfate.readers.grid import TOP_ROWS, long_line
 from telemfate.readers.limits import LINE_BYTES
 from telemfate.readers.source import BYTE_ORDER_MARKS, ReadOptions, members, opening, refuse
 from telemfate.readers.strays import is_stray
+from telemfate.runtime.cluster import HERE, Cluster
 from telemfate.runtime.threads import in_threads
 
 PIECE_BYTES = 20_000_000
 PIECE_ROWS = 400_000
+MOST_BYTES_FOR_A_WORKER = 10 * PIECE_BYTES
+"""A worker of a cluster sends back all of a file's rows at once."""
 WHOLE = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"VRLF", b"VDAT", b"WHS ", *r_files.OPENINGS, *BYTE_ORDER_MARKS)
 """Files that cannot be cut at a line end."""
 
@@ -52,9 +57,35 @@ class Piece:
     """The first rows of a table in none of the formats."""
 
 
-def read_files(files: Iterable[File], *, use_cache: bool = False) -> Iterator[Piece]:
+def read_files(files: Iterable[File], *, use_cache: bool = False, cluster: Cluster = HERE) -> Iterator[Piece]:
     """Each file's pieces in order, parsed. Nothing raises: problems are in each piece's ``findings``."""
+    if cluster.is_remote:
+        return _read_on(cluster, list(files), use_cache)
     return in_threads(lambda piece: _parse(piece, use_cache), (piece for file in files for piece in _cut(file)))
+
+
+def _read_on(cluster: Cluster, files: list[File], use_cache: bool) -> Iterator[Piece]:
+    """A file that the worker cannot see just as it is here is read here."""
+    tasks = ((replace(file, path=file.path.absolute()), _digest_if_small(file.path)) for file in files)
+    for file, pieces in zip(files, cluster.map(partial(_read_if_alike, use_cache=use_cache), tasks)):
+        if pieces is None:
+            yield from read_files([file], use_cache=use_cache)
+        else:
+            yield from (replace(piece, file=file) for piece in pieces)
+
+
+def _digest_if_small(path: Path) -> str | None:
+    with contextlib.suppress(OSError):
+        if path.is_file() and path.stat().st_size <= MOST_BYTES_FOR_A_WORKER:
+            return sha256(path)
+    return None
+
+
+def _read_if_alike(task: tuple[File, str | None], use_cache: bool) -> list[Piece] | None:
+    file, digest = task
+    if digest is None or _digest_if_small(file.path) != digest:
+        return None
+    return [_parse(piece, use_cache) for piece in _cut(file)]
 
 
 def sha256(path: Path) -> str:

@@ -16,7 +16,7 @@ WORKER_SECONDS = 60
 
 
 class Cluster:
-    """With no scheduler, tasks run on this machine's cores. Workers need telemfate, but none of the files."""
+    """With no scheduler, tasks run on this machine's cores. Workers need telemfate, but not the files."""
 
     def __init__(self, scheduler: str | None) -> None:
         self._client: Any = None
@@ -38,6 +38,10 @@ class Cluster:
             raise InputError(Problem(f"is not a working Dask cluster ({error})", remedy, value=scheduler)) from None
         self.tasks = 2 * sum(self._client.nthreads().values())
 
+    @property
+    def is_remote(self) -> bool:
+        return self._client is not None
+
     def __enter__(self) -> Cluster:
         return self
 
@@ -55,6 +59,9 @@ class Cluster:
         while running:
             yield running.pop(0).result()
             running += islice(tasks, 1)
+
+
+HERE = Cluster(None)
 
 
 class _Task:

@@ -29,6 +29,11 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def free_threads() -> int:
+    """For new work: one, if this is itself a task of `in_threads` and so the cores are busy."""
+    return 1 if threading.current_thread().name.startswith(PREFIX) else thread_count()
+
+
 def one_at_a_time(array_size: int) -> AbstractContextManager[object]:
     """Around many numpy calls on arrays of about this size.
 
@@ -37,14 +42,14 @@ def one_at_a_time(array_size: int) -> AbstractContextManager[object]:
     return _TURN if array_size < SMALL_ARRAY else nullcontext()
 
 
-def in_threads(work: Callable[[In], Out], items: Iterable[In]) -> Iterator[Out]:
-    """``map`` on all cores, in order, holding few finished results at a time."""
-    if threading.current_thread().name.startswith(PREFIX):  # the cores are already busy
+def in_threads(work: Callable[[In], Out], items: Iterable[In], threads: int | None = None) -> Iterator[Out]:
+    """``map`` on so many cores, or on all that are free. It keeps the order, and holds few finished results."""
+    if (threads := threads or free_threads()) == 1:
         yield from map(work, items)
         return
     items = iter(items)
-    with ThreadPoolExecutor(thread_count(), PREFIX) as pool:
-        running = [pool.submit(work, item) for item in islice(items, thread_count() + 1)]
+    with ThreadPoolExecutor(threads, PREFIX) as pool:
+        running = [pool.submit(work, item) for item in islice(items, threads + 1)]
         while running:
             yield running.pop(0).result()
             running += [pool.submit(work, item) for item in islice(items, 1)]

@@ -186,7 +186,9 @@ def load_study(folder: str | Path, *, settings: Mapping[str, Any] | None = None)
     return study.with_overrides(overrides)
 
 
-def load_apart(folder: Path, settings: Mapping[str, Any] | None) -> tuple[Study, Overrides]:
+def load_apart(
+    folder: Path, settings: Mapping[str, Any] | None, scheduler: str | None = None
+) -> tuple[Study, Overrides]:
     """The study without its overrides, and those."""
     if not folder.is_dir():
         raise InputError(
@@ -204,7 +206,7 @@ def load_apart(folder: Path, settings: Mapping[str, Any] | None) -> tuple[Study,
     of_tags = Findings()
     fish = tags.assemble_tags(shelf, "tags", of_tags)
     store = Store(config.compute.memory_mb, tags.all_codes(fish))
-    shelf.read_downloads(store, tags.all_codes(fish))
+    shelf.read_downloads(store, tags.all_codes(fish), scheduler)
     kind = "tags" if shelf.tables["tags"] else "implied_tags"
     if implied:
         fish = tags.assemble_tags(shelf, kind, of_tags)

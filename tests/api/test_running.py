@@ -251,7 +251,8 @@ def test_results_are_the_same_in_parts_on_any_threads_and_in_any_file_order(exam
     assert results_of(example, tmp_path / "parts", settings={"compute.memory_mb": 0.5}) == whole
     for number, path in enumerate(sorted(example.glob("detections/*"), reverse=True)):
         path.rename(path.with_name(f"{number}{''.join(path.suffixes[-2:])}"))
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "5")
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "13")  # three for each chain of the fates
+    monkeypatch.setattr("telemfate.evidence.model.whole.STEPS_FOR_A_THREAD", 100)
     assert results_of(example, tmp_path / "shuffled") == whole
 
 
@@ -287,8 +288,14 @@ def test_results_are_the_same_on_a_cluster_that_loses_a_worker(example, tmp_path
     ):
         client.register_plugin(type("Plugin", (DiesOnce, distributed.WorkerPlugin), {})(str(tmp_path / "died")))
         address = cluster.scheduler_address
-        assert results_of(example, tmp_path / "cluster", scheduler=address) == results_of(example, tmp_path / "here")
+        here = results_of(example, tmp_path / "here")
+        with distributed.get_task_stream(client) as tasks:
+            assert results_of(example, tmp_path / "cluster", scheduler=address) == here
         assert (tmp_path / "died").exists()
+        assert len(tasks.data) > len(list(example.glob("detections/*"))) + 8  # four chains climb, and then sample
+        client.run(exec, "import telemfate.readers.pieces as pieces; pieces.sha256 = str; del pieces._parse")
+        assert results_of(example, tmp_path / "workers that see other files", scheduler=address) == here
+        client.run(exec, "import importlib, telemfate.readers.pieces as pieces; importlib.reload(pieces)")
         assert telemfate.power(**plan, scheduler=address).equals(telemfate.power(**plan))
         season = {"vary": {}, "given": {"tags": 5}, "replicates": 2, "settings": QUICK}
         assert telemfate.plan_season(example, scheduler=address, **season).equals(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import product
+from functools import partial
+from itertools import cycle, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from telemfate.evidence.model.parameters import Lean, Means, carried_over
 from telemfate.evidence.model.states import ENDINGS, SORT_COUNT
 from telemfate.evidence.model.steps import UNSEEN
 from telemfate.evidence.model.whole import Model, Parameters, Sweep
+from telemfate.runtime.cluster import HERE, Cluster
 from telemfate.runtime.progress import Advance
-from telemfate.runtime.threads import in_threads
+from telemfate.runtime.threads import free_threads, in_threads
 
 LEANS = tuple(Lean(*both) for both in product((True, False), repeat=2))
 RIVAL_MARGIN, RIVAL_SDS = 12.0, 2.0
@@ -108,34 +110,38 @@ class Fit:
         return count / len(self.draws)
 
 
-class Chain:
-    """It has its own random stream, so the number of threads changes nothing."""
+class Chain(NamedTuple):
+    """It has its own random stream, so neither the number of threads nor a cluster changes anything."""
 
-    def __init__(self, model: Model, number: int, seed: int, effort: Effort) -> None:
-        self.model, self.number, self.effort = model, number, effort
-        self.rng, self.parameters = np.random.default_rng([seed, STREAM, number]), model.start(LEANS[number])
+    number: int
+    rng: np.random.Generator
+    parameters: Parameters
 
-    def climb(self) -> Start:
-        logs, prices, means, last_third = [], [], Means(self.rng), 2 * self.effort.climbing // 3
-        for number in range(self.effort.climbing):
-            sweep = self.model.sweep(self.parameters, self.rng)
-            if number >= last_third:
-                prices.append(self.model.log_occam(sweep, self.rng))
-            self.parameters = self.model.draw(sweep, means)
-            logs.append(sweep.log_likelihood)
-        last = logs[last_third:]
-        return Start(LEANS[self.number], logs[0], float(np.mean(last)), float(np.std(last)), float(np.mean(prices)))
 
-    def sample(self, stretches: np.ndarray) -> Fit:
-        """Its arrays are sums over its draws."""
-        sums, (_, settling, draws, thin) = Fit.empty(len(self.model.steps)), self.effort
-        for number in range(-settling, draws * thin):
-            sweep = self.model.sweep(self.parameters, self.rng, exact=number >= 0 and number % thin == thin - 1)
-            if len(sweep.endings):
-                luck = (len(sums.draws) * len(LEANS) + self.number) * EVEN_STRIDE % 1
-                sums.add(self.number, self.model.rival(sweep, luck, self.rng), stretches)
-            self.parameters = self.model.draw(sweep, self.rng)
-        return sums
+def climb(model: Model, effort: Effort, threads: int, chain: Chain) -> tuple[Chain, Start]:
+    (_, rng, parameters), logs, prices = chain, [], []
+    means, last_third = Means(rng), 2 * effort.climbing // 3
+    for number in range(effort.climbing):
+        sweep = model.sweep(parameters, rng, threads=threads)
+        if number >= last_third:
+            prices.append(model.log_occam(sweep, rng))
+        parameters = model.draw(sweep, means)
+        logs.append(sweep.log_likelihood)
+    last = logs[last_third:]
+    start = Start(LEANS[chain.number], logs[0], float(np.mean(last)), float(np.std(last)), float(np.mean(prices)))
+    return chain._replace(parameters=parameters), start
+
+
+def sample(model: Model, effort: Effort, threads: int, stretches: np.ndarray, chain: Chain) -> Fit:
+    """Its arrays are sums over its draws."""
+    sums, (_, rng, parameters), thin = Fit.empty(len(model.steps)), chain, effort.thin
+    for number in range(-effort.settling, effort.draws * thin):
+        sweep = model.sweep(parameters, rng, exact=number >= 0 and number % thin == thin - 1, threads=threads)
+        if len(sweep.endings):
+            luck = (len(sums.draws) * len(LEANS) + chain.number) * EVEN_STRIDE % 1
+            sums.add(chain.number, model.rival(sweep, luck, rng), stretches)
+        parameters = model.draw(sweep, rng)
+    return sums
 
 
 def _sample_of_fish(model: Model) -> Model:
@@ -153,28 +159,30 @@ def fit(
     seed: int,
     effort: Effort | None = None,
     advance: Advance = lambda: None,
+    cluster: Cluster = HERE,
 ) -> Fit:
     """Each draw's endings are summed over the ``stretches`` that begin at those steps.
 
     Starts that reach about the same likelihood are mixed.
     """
     effort = effort or Effort().for_size(len(model.steps))
-    climbed_on = _sample_of_fish(model)
-    chains = [Chain(climbed_on, number, seed, effort) for number in range(len(LEANS))]
-    starts = list(in_threads(Chain.climb, chains))
+    climbed_on, threads = _sample_of_fish(model), max(free_threads() // len(LEANS), 1)
+    unlike = [
+        Chain(number, np.random.default_rng([seed, STREAM, number]), climbed_on.start(lean))
+        for number, lean in enumerate(LEANS)
+    ]
+    chains, starts = map(list, zip(*cluster.map(partial(climb, climbed_on, effort, threads), unlike)))
     advance()
     least = max(one.score for one in starts) - RIVAL_MARGIN - RIVAL_SDS * np.median([one.spread for one in starts])
     allowed = [climbed_on.allowance(chain.parameters) for chain in chains]
     starts = [one._replace(kept=bool(one.score + more >= least)) for one, more in zip(starts, allowed)]
-    kept = [chain for chain, start in zip(chains, starts) if start.kept]
-    best = [chain for chain, start in zip(chains, starts) if start.score >= least]
-    for number, chain in enumerate(chain for chain in chains if chain not in kept):
-        chain.parameters = best[number % len(best)].parameters
-
-    for chain in chains:
-        chain.model, chain.parameters = model, carried_over(chain.parameters, model.start(LEANS[chain.number]))
-
-    sums = in_threads(lambda chain: chain.sample(stretches), chains)
+    best = cycle(chain for chain, start in zip(chains, starts) if start.score >= least)
+    peaks = [(chain if start.kept else next(best)).parameters for chain, start in zip(chains, starts)]
+    settled = [
+        chain._replace(parameters=carried_over(peak, model.start(lean)))
+        for chain, peak, lean in zip(chains, peaks, LEANS)
+    ]
+    sums = cluster.map(partial(sample, model, effort, threads, stretches), settled)
     total = next(sums)
     arrays = (total.endings, total.so_far)
     for other in sums:

@@ -17,7 +17,7 @@ from telemfate.evidence.model.instruments.hearing import Hearing
 from telemfate.evidence.model.parameters import Lean
 from telemfate.evidence.model.states import Kind
 from telemfate.evidence.model.steps import UNSEEN, Steps
-from telemfate.runtime.threads import one_at_a_time
+from telemfate.runtime.threads import in_threads, one_at_a_time
 from telemfate.study.periods import FORTNIGHT_DAYS, YEAR_DAYS
 
 CHANNELS = (
@@ -39,6 +39,8 @@ CHANNELS = (
 """Each may depend on the outcomes of those before it."""
 REFUTED = 6.0
 """A fall in log-likelihood that refutes a rival which was given no chance to tune its other parameters."""
+STEPS_FOR_A_THREAD = 10_000
+"""With fewer, starting it would take much of the time that it saves."""
 FIRST_TO_GO = 0.1
 """A season begins a fortnight before this share of its fish have gone."""
 
@@ -94,16 +96,36 @@ class Model:
         route_share = own.route_share(values) * self.route_weights
         return Chances(own.at_release(values), own.hazard(values), route_share, *own.change(values), emission)
 
+    def __reduce__(self) -> tuple:
+        """A worker of a cluster makes the rest again."""
+        return Model, (self.steps, self.gut_days)
+
     def sweep(
-        self, parameters: Parameters, rng: np.random.Generator, *, exact: bool = False, only: np.ndarray | None = None
+        self,
+        parameters: Parameters,
+        rng: np.random.Generator,
+        *,
+        exact: bool = False,
+        only: np.ndarray | None = None,
+        threads: int = 1,
     ) -> Sweep:
-        """With ``only`` some fish, all that it has of use is their ``logs``."""
+        """With ``only`` some fish, all that it has of use is their ``logs``.
+
+        Fish are independent given the parameters, so each thread takes a part of them. Every step's luck is drawn
+        first, so the parts change nothing.
+        """
         with one_at_a_time(count := len(self.steps)):
             chances, path, luck = self.chances(parameters), Path.empty(count), rng.random((3, count))
             endings, so_far = (np.zeros((exact * rows, count), np.float32) for rows in (len(s.ENDINGS), s.SORT_COUNT))
-            work, logs = Work.empty(np.diff(self.steps.offsets).max()), np.zeros(self.steps.fish_count)
-        fish = np.arange(len(logs)) if only is None else only
-        forward_backward(GRAPH, chances, self.observed, fish, luck, tuple(path), (endings, so_far), work, logs)
+            logs, longest = np.zeros(self.steps.fish_count), np.diff(self.steps.offsets).max()
+        fish, threads = np.arange(len(logs)) if only is None else only, min(threads, count // STEPS_FOR_A_THREAD + 1)
+
+        def run(part: np.ndarray) -> None:
+            work = Work.empty(longest)
+            forward_backward(GRAPH, chances, self.observed, part, luck, tuple(path), (endings, so_far), work, logs)
+
+        even = np.searchsorted(self.steps.offsets[fish], np.arange(1, threads) * count / threads)
+        list(in_threads(run, np.split(fish, even), threads))
         return Sweep(parameters, logs, chances.hazard, path, endings, so_far)
 
     def log_occam(self, sweep: Sweep, rng: np.random.Generator) -> float:

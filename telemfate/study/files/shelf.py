@@ -19,6 +19,7 @@ from telemfate.readers.formats import Format, all_formats, plain, positions, ren
 from telemfate.readers.guess import columns_in, guess_columns, header_row
 from telemfate.readers.pieces import File, Piece, read_files, sha256
 from telemfate.readers.strays import TABLE_ENDINGS
+from telemfate.runtime.cluster import HERE, Cluster
 from telemfate.runtime.progress import Advance, stage
 from telemfate.runtime.threads import in_threads
 from telemfate.study.files.folder import Folder
@@ -156,7 +157,7 @@ class Shelf:
             )
         self._take(piece, None)
 
-    def read_downloads(self, store: Store, codes: list[list[str]]) -> None:
+    def read_downloads(self, store: Store, codes: list[list[str]], scheduler: str | None) -> None:
         """``codes`` has those of each fish."""
         self._spelling = HexOrDecimal(codes)
         paths = self.folder.exports("detections") + self.folder.named("detections")
@@ -165,8 +166,9 @@ class Shelf:
         logs = _only(["detections", "pings", "events", "positions"])
         candidates = self._others() if has_none and not paths else []
         self._read([self._file(path, "detections", logs) for path in candidates], store, searching=True)
-        with stage("Reading downloads", len(paths)) as advance:
-            self._read([self._file(path, "detections", all_formats()) for path in paths], store, advance=advance)
+        with Cluster(scheduler) as cluster, stage("Reading downloads", len(paths)) as advance:
+            files = [self._file(path, "detections", all_formats()) for path in paths]
+            self._read(files, store, advance=advance, cluster=cluster)
         pa.default_memory_pool().release_unused()
         if self.settings.compute.cache:
             cache.prune()
@@ -212,10 +214,12 @@ class Shelf:
         *,
         searching: bool = False,
         advance: Advance = lambda: None,
+        cluster: Cluster = HERE,
     ) -> None:
         """When ``searching``, a file that is none of the formats is no fault."""
         current, strays = None, []
-        for piece in read_files(files, use_cache=store is not None and not searching and self.settings.compute.cache):
+        use_cache = store is not None and not searching and self.settings.compute.cache
+        for piece in read_files(files, use_cache=use_cache, cluster=cluster):
             if piece.file is not current:
                 current = piece.file
                 advance()
