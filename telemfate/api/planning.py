@@ -12,7 +12,7 @@ from telemfate.api.running import judge_study
 from telemfate.errors import InputError, Problem, emit, listing
 from telemfate.planning.period_plans import Plan, plan_periods
 from telemfate.study.load import load_study
-from telemfate.study.settings import validated
+from telemfate.study.settings.loading import validated
 
 
 def power(

@@ -13,7 +13,8 @@ from telemfate.readers.pieces import File, read_files
 from telemfate.readers.source import ReadOptions, is_clutter
 from telemfate.study import schema
 from telemfate.study.files.shelf import drop_unset_clock
-from telemfate.study.settings import FileSettings, validated
+from telemfate.study.settings import FileSettings
+from telemfate.study.settings.loading import validated
 
 LEADING = ["time", "receiver", "transmitter"]
 SPLIT_FATHOM = "fathom-split"

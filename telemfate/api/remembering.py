@@ -28,7 +28,8 @@ from telemfate.readers.strays import BINARY_ENDINGS
 from telemfate.runtime.threads import in_threads
 from telemfate.study.files.folder import SUBFOLDERS, Folder
 from telemfate.study.load import SETTINGS_FILE, Study, load_study
-from telemfate.study.settings import Settings, load_settings
+from telemfate.study.settings import Settings
+from telemfate.study.settings.loading import load_settings
 from telemfate.study.sheets.overrides import Overrides, read_overrides
 from telemfate.study.store.rows import Store
 

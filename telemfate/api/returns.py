@@ -15,7 +15,7 @@ from telemfate.models.returns.double_tags import fit_double_tags
 from telemfate.models.returns.fitting import fit_tag_returns
 from telemfate.output.fits import FIT_FILES, write_fit
 from telemfate.output.folder import check_writable
-from telemfate.study.settings import model_settings
+from telemfate.study.settings.loading import model_settings
 from telemfate.study.tables.plain_tables import plain_table
 
 

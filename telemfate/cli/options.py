@@ -33,13 +33,13 @@ def summaries() -> Any:
 
 
 def typed_settings(assignments: list[str] | None) -> dict[str, Any]:
-    from telemfate.study.settings import parse_assignments
+    from telemfate.study.settings.loading import parse_assignments
 
     return parse_assignments(assignments or [])
 
 
 def typed_model(assignments: list[str] | None) -> dict[str, Any]:
-    from telemfate.study.settings import model_settings
+    from telemfate.study.settings.loading import model_settings
 
     return model_settings(typed_settings(assignments)).model_dump(exclude_unset=True)
 

@@ -35,7 +35,8 @@ def stock(
 ) -> None:
     """Per-recruit reference points, and life-history M."""
     from telemfate.errors import Problem
-    from telemfate.study.settings import Stock, validated
+    from telemfate.study.settings import Stock
+    from telemfate.study.settings.loading import validated
 
     with (terminal := open_terminal()).session(compiles=False):
         save = table_saver(out, "stock", inputs=[ages])

@@ -11,14 +11,17 @@ import pandas as pd
 
 from telemfate.errors import Findings, InputError, PoorFitWarning, Problem
 from telemfate.models import formulas
-from telemfate.models.engine.estimates import Fit, Quantities, information_criteria, picking, solve
+from telemfate.models.engine.estimates import Fit, information_criteria, solve
+from telemfate.models.engine.quantities import Quantities, picking
 from telemfate.models.engine.structure import Posterior, Structure
 from telemfate.models.returns.fitting import fit_tag_returns, report
 from telemfate.models.returns.model import Returns
 from telemfate.models.returns.pilot import pilot_fit
 from telemfate.models.telemetry.fitting import add_detection, quantities_of, sample_size
 from telemfate.models.telemetry.histories import Histories
-from telemfate.models.telemetry.model import Telemetry, priors_of
+from telemfate.models.telemetry.likelihoods import likelihoods_of
+from telemfate.models.telemetry.model import Telemetry
+from telemfate.models.telemetry.presets import priors_of
 from telemfate.study.settings import Model
 from telemfate.study.sheets.returns import TagReturns
 
@@ -62,7 +65,7 @@ def build(
         shared[name] = [structure.sum_of_products([(place, ratio)]) for place in shared[name]]
     groups = len(telemetry.groups)
     cells = telemetry.build(structure, shared={name: np.tile(places, groups) for name, places in shared.items()})
-    posterior = Posterior(structure, [*telemetry.likelihoods(structure, cells), returns.likelihood()])
+    posterior = Posterior(structure, [*likelihoods_of(telemetry, structure, cells), returns.likelihood()])
     if separate:
         quantities.add(
             "coefficients",

@@ -20,7 +20,8 @@ from telemfate.study.migration.inp import MOST_OCCASIONS
 from telemfate.study.migration.keywords import reach_settings
 from telemfate.study.migration.releases import UNNAMED
 from telemfate.study.migration.route import Route
-from telemfate.study.settings import Model, validated
+from telemfate.study.settings import Model
+from telemfate.study.settings.loading import validated
 from telemfate.study.settings.migration import Migration
 from telemfate.study.settings.sections import Section
 

@@ -18,7 +18,8 @@ from telemfate.runtime.progress import stage
 from telemfate.simulate.histories import simulate_codes
 from telemfate.study.covariates import with_calendar
 from telemfate.study.periods import MOST_PERIODS, nominal_days
-from telemfate.study.settings import Model, Section, Share, model_settings
+from telemfate.study.settings import Model, Section, Share
+from telemfate.study.settings.loading import model_settings
 
 Rate = Annotated[float, Field(ge=0, le=5)]
 

@@ -19,7 +19,7 @@ from telemfate.planning.season import season_of
 from telemfate.planning.seasons import compare_designs, per_year
 from telemfate.study.design import warn_of_limits
 from telemfate.study.load import Study
-from telemfate.study.settings import validated
+from telemfate.study.settings.loading import validated
 
 SEASONS_IN_ALL, FEWEST_SEASONS, MOST_SEASONS = 80, 10, 60
 """By default the changes share so many seasons, within these limits for each."""

@@ -8,7 +8,8 @@ from scipy.special import betaincinv, stdtrit
 
 from telemfate.evidence.model.states import ENDINGS, Event
 from telemfate.fates.review import needs_review
-from telemfate.models.engine.estimates import Fit, spans
+from telemfate.models.engine.estimates import Fit
+from telemfate.models.engine.quantities import spans
 from telemfate.planning import truth as events
 from telemfate.planning.analysis import Analysed, analyse, in_steps
 from telemfate.planning.design import GROUP, Design

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import InputError, Problem, listing
+from telemfate.evidence.records.behaviour import principal_axis
 from telemfate.fates.assign import assign_fates
 from telemfate.fates.histories import capture_histories
 from telemfate.models.telemetry.fitting import fit_histories
@@ -38,7 +39,8 @@ def halves(study: Study) -> list[np.ndarray]:
         return []
     places = study.stations[["x", "y"]].to_numpy(float)[inside]
     places = np.nan_to_num(places - np.nanmean(places, axis=0)) if np.isfinite(places).any() else np.zeros_like(places)
-    along = places @ np.linalg.svd(places, full_matrices=False)[2][0]
+    axis = principal_axis(*places.T)
+    along = places @ [axis.real, axis.imag]
     in_order = inside[np.argsort(along, kind="stable")]
     return sorted((np.sort(in_order[0::2]), np.sort(in_order[1::2])), key=min)
 

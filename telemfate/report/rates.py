@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from telemfate.models.engine.estimates import FEW_FISH
+from telemfate.models.engine.quantities import FEW_FISH
 from telemfate.models.survival.curves import CAUSES
 from telemfate.report import style
 from telemfate.report.style import Figure, axis, band, dates, points

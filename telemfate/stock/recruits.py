@@ -12,7 +12,8 @@ from pydantic import Field
 
 from telemfate.errors import Findings, InputError, Problem, emit
 from telemfate.stock.field_m import stored_draws
-from telemfate.study.settings import Positive, Section, Share, validated
+from telemfate.study.settings import Positive, Section, Share
+from telemfate.study.settings.loading import validated
 from telemfate.study.tables.plain_tables import plain_table
 
 COLUMNS = ["age", "selectivity", "M", "catch_weight", "spawning_weight", "mature"]

@@ -8,9 +8,9 @@ import scipy.optimize
 from scipy.special import expit
 
 from telemfate.errors import Findings, PoorFitWarning
-from telemfate.models.engine.estimates import Quantities, picking
 from telemfate.models.engine.likelihood import Likelihood, pack
 from telemfate.models.engine.optimise import maximise
+from telemfate.models.engine.quantities import Quantities, picking
 from telemfate.models.engine.structure import Posterior, Structure
 from telemfate.models.telemetry import catches
 from telemfate.study.periods import with_calendar

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import Findings, InputError, Problem, emit
-from telemfate.models.engine.estimates import Fit, picking, solve
+from telemfate.models.engine.estimates import Fit, solve
 from telemfate.models.engine.likelihood import Likelihood, pack
+from telemfate.models.engine.quantities import picking
 from telemfate.models.engine.structure import Posterior, Structure
 from telemfate.models.telemetry import catches
 from telemfate.stock.survey_model import Surveys, estimate_scatter
 from telemfate.study.periods import MOST_PERIODS, nominal_days
-from telemfate.study.settings import model_settings
+from telemfate.study.settings.loading import model_settings
 from telemfate.study.tables.plain_tables import plain_table
 
 

@@ -28,7 +28,8 @@ from telemfate.study.files.spellings import respell
 from telemfate.study.migration.actel import ways_out
 from telemfate.study.migration.course import Course, find_course, with_way_out
 from telemfate.study.periods import Periods, local_date, local_dates, midnights, to_days
-from telemfate.study.settings import Rules, Settings, given_settings, load_settings, validated
+from telemfate.study.settings import Rules, Settings
+from telemfate.study.settings.loading import given_settings, load_settings, validated
 from telemfate.study.sheets import tags
 from telemfate.study.sheets.calibrations import Calibrations, find_calibrations
 from telemfate.study.sheets.events import Logs, read_logs

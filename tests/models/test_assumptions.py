@@ -11,8 +11,8 @@ import telemfate
 from telemfate.api.given.histories import as_histories
 from telemfate.errors import Findings
 from telemfate.models.engine import estimates, sampling
-from telemfate.models.engine.estimates import spans
 from telemfate.models.engine.months import months_text
+from telemfate.models.engine.quantities import spans
 from telemfate.models.telemetry.detection import draw_detection
 from telemfate.study.settings import Model
 

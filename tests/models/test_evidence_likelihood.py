@@ -14,8 +14,9 @@ from telemfate.evidence.model.fit import Effort
 from telemfate.models.engine.structure import Posterior, Structure
 from telemfate.models.telemetry import histories as codes
 from telemfate.models.telemetry import scenarios
+from telemfate.models.telemetry.likelihoods import likelihoods_of
 from telemfate.models.telemetry.model import Telemetry
-from telemfate.study.settings import model_settings
+from telemfate.study.settings.loading import model_settings
 
 FORMS = dict.fromkeys("FMEp", "constant")
 CONSTANT = {"method": "ml"} | FORMS
@@ -90,7 +91,7 @@ def test_doubtful_fates_match_a_plain_sum_and_its_gradient(weekly):
     assert weekly.options.fish.duplicated().any()
     telemetry, structure = Telemetry(weekly, model_settings(CONSTANT), Findings()), Structure("ml")
     cells = telemetry.build(structure)
-    posterior = Posterior(structure, telemetry.likelihoods(structure, cells))
+    posterior = Posterior(structure, likelihoods_of(telemetry, structure, cells))
     places = [*cells[3, :4].astype(int), telemetry.shares["reporting_rate"]]
     rng, gaps = np.random.default_rng(0), []
     for _ in range(3):

@@ -18,6 +18,7 @@ from telemfate.models.engine.structure import Posterior, Structure, evaluate
 from telemfate.models.returns import retention
 from telemfate.models.returns.model import Returns
 from telemfate.models.telemetry import catches, collapse
+from telemfate.models.telemetry.likelihoods import likelihoods_of
 from telemfate.models.telemetry.model import Telemetry
 from telemfate.simulate.histories import simulate_codes
 from telemfate.simulate.returns import simulate_returns
@@ -141,7 +142,7 @@ def test_telemetry_gradients(settings):
     )
     telemetry = Telemetry(h, Model(**settings), Findings())
     structure = Structure(telemetry.model.method, telemetry.model.preset)
-    assert_posterior_gradient(Posterior(structure, telemetry.likelihoods(structure, telemetry.build(structure))))
+    assert_posterior_gradient(Posterior(structure, likelihoods_of(telemetry, structure, telemetry.build(structure))))
 
 
 def test_catch_and_retention_gradients():

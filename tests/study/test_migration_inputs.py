@@ -11,7 +11,8 @@ from telemfate.errors import Findings, InputError
 from telemfate.fates.arrivals import Arrivals, true_lone_pings
 from telemfate.study.migration.inp import read_inp
 from telemfate.study.migration.route import Route
-from telemfate.study.settings import Settings, load_settings
+from telemfate.study.settings import Settings
+from telemfate.study.settings.loading import load_settings
 from telemfate.study.settings.migration import Migration
 
 SPATIAL = """Station.name,Latitude,Longitude,Array,Section,Type

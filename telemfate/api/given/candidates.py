@@ -13,7 +13,8 @@ from telemfate.models.selection import Comparison, compare_tag_returns
 from telemfate.output.fits import FIT_FILES, csv_writers, warning_list
 from telemfate.output.folder import check_writable, replace_results
 from telemfate.study.load import Study
-from telemfate.study.settings import Model, model_settings
+from telemfate.study.settings import Model
+from telemfate.study.settings.loading import model_settings
 from telemfate.study.settings.migration import FORMULAS
 from telemfate.study.sheets.returns import TagReturns
 

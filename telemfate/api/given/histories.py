@@ -14,7 +14,8 @@ from telemfate.errors import Findings, InputError, Problem
 from telemfate.models.telemetry.histories import CLOSING, Histories
 from telemfate.study.covariates import with_calendar
 from telemfate.study.periods import nominal_days
-from telemfate.study.settings import Model, model_settings
+from telemfate.study.settings import Model
+from telemfate.study.settings.loading import model_settings
 from telemfate.study.tables.history_files import read_histories
 from telemfate.study.tables.plain_tables import first_grid, plain_table
 

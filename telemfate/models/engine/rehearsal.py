@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from telemfate.models.engine.estimates import picking
+from telemfate.models.engine.quantities import picking
 from telemfate.models.engine.sampling import sample
 from telemfate.models.engine.structure import Posterior, Structure
 

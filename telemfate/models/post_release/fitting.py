@@ -11,8 +11,9 @@ import scipy.sparse
 from scipy.special import expit
 
 from telemfate.errors import Findings, InputError, MostlyPriorWarning, Problem, TelemfateWarning
-from telemfate.models.engine.estimates import Quantities, levels, picking, solve
+from telemfate.models.engine.estimates import solve
 from telemfate.models.engine.likelihood import Likelihood, Variants, pack, start_of
+from telemfate.models.engine.quantities import Quantities, levels, picking
 from telemfate.models.engine.structure import Coefficients, Posterior, Structure
 from telemfate.models.formulas import names_in
 from telemfate.models.post_release import likelihood

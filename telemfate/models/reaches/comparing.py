@@ -16,7 +16,8 @@ from telemfate.models.reaches.passages import Passages
 from telemfate.models.reaches.table import KEYS, NUMBERS
 from telemfate.models.selection import HIGHEST_C_HAT, Comparison, average, rank
 from telemfate.runtime.progress import stage
-from telemfate.study.settings import Model, validated
+from telemfate.study.settings import Model
+from telemfate.study.settings.loading import validated
 from telemfate.study.settings.migration import FORMULAS, Migration
 
 AVERAGED = (

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import Findings, InputError, Problem
-from telemfate.models.engine.estimates import Fit, Quantities, Solution, information_criteria, picking, solve
+from telemfate.models.engine.estimates import Fit, Solution, information_criteria, solve
+from telemfate.models.engine.quantities import Quantities, picking
 from telemfate.models.engine.structure import Posterior
 from telemfate.models.reaches import checks, table
 from telemfate.models.reaches.intervals import Ratio, RatioOptimum, binomial_interval, ratio_draws

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.optimize
 from scipy.special import expit, logit, xlogy
 
-from telemfate.models.engine.estimates import picking
 from telemfate.models.engine.likelihood import Likelihood, pack
 from telemfate.models.engine.optimise import DROP, Optimum
+from telemfate.models.engine.quantities import picking
 from telemfate.models.engine.structure import Posterior
 from telemfate.models.reaches import likelihood
 

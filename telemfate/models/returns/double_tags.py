@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import Findings
-from telemfate.models.engine.estimates import Quantities, picking, solve
+from telemfate.models.engine.estimates import solve
 from telemfate.models.engine.likelihood import Likelihood, pack
+from telemfate.models.engine.quantities import Quantities, picking
 from telemfate.models.engine.structure import Posterior, Structure
 from telemfate.models.returns import retention
 from telemfate.study.periods import YEAR_DAYS

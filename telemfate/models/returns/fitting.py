@@ -16,7 +16,8 @@ from telemfate.errors import (
     PoorFitWarning,
     listing,
 )
-from telemfate.models.engine.estimates import FEW_FISH, Fit, Quantities, information_criteria, levels, picking, solve
+from telemfate.models.engine.estimates import Fit, information_criteria, solve
+from telemfate.models.engine.quantities import FEW_FISH, Quantities, levels, picking
 from telemfate.models.engine.structure import Posterior, Structure
 from telemfate.models.returns.checks import ReturnsParts, check_by_replicates, check_residuals
 from telemfate.models.returns.model import Returns

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from telemfate.errors import WHOLE, ConfoundedWarning, FewAtRiskWarning, Findings, MostlyPriorWarning, listing
-from telemfate.models.engine.estimates import FEW_FISH, Solution
+from telemfate.models.engine.estimates import Solution
 from telemfate.models.engine.months import WHOLE_YEAR, months_text
+from telemfate.models.engine.quantities import FEW_FISH
 from telemfate.models.telemetry.model import Telemetry
 
 NAMES = {"F": "harvest or loss", "M": "natural death", "E": "emigration"}

@@ -12,16 +12,8 @@ from scipy.special import expit
 
 from telemfate.errors import Findings
 from telemfate.models.engine import _density
-from telemfate.models.engine.estimates import (
-    Fit,
-    Quantities,
-    Solution,
-    information_criteria,
-    levels,
-    picking,
-    solve,
-    spans,
-)
+from telemfate.models.engine.estimates import Fit, Solution, information_criteria, solve
+from telemfate.models.engine.quantities import Quantities, levels, picking, spans
 from telemfate.models.engine.structure import Posterior, Structure
 from telemfate.models.formulas import names_in
 from telemfate.models.telemetry import multistate as kernel
@@ -30,8 +22,10 @@ from telemfate.models.telemetry.checks import check_assumptions
 from telemfate.models.telemetry.detection import draw_detection
 from telemfate.models.telemetry.groups import between_groups, since_release, with_post_release
 from telemfate.models.telemetry.histories import ALIVE, Histories
-from telemfate.models.telemetry.model import COLUMN, Telemetry, priors_of
+from telemfate.models.telemetry.likelihoods import likelihoods_of
+from telemfate.models.telemetry.model import COLUMN, Telemetry
 from telemfate.models.telemetry.predicting import Predictor
+from telemfate.models.telemetry.presets import priors_of
 from telemfate.models.telemetry.scenarios import whole_periods
 from telemfate.runtime.threads import in_threads
 from telemfate.study.periods import WEEK_DAYS
@@ -62,7 +56,7 @@ def fit_histories(histories: Histories, model: Model, *, intervals: bool = True,
     model = telemetry.model
     structure = Structure(model.method, priors_of(model))
     cells = telemetry.build(structure)
-    posterior = Posterior(structure, telemetry.likelihoods(structure, cells))
+    posterior = Posterior(structure, likelihoods_of(telemetry, structure, cells))
     quantities = quantities_of(telemetry, cells, len(structure.link))
     solution = solve(posterior, quantities, model, findings, intervals=intervals, rough=rough)
     add_detection(telemetry, solution)

@@ -10,7 +10,8 @@ import pandas as pd
 import scipy.sparse
 
 from telemfate.models.engine.contrasts import contrast, contrast_table, pairs_of
-from telemfate.models.engine.estimates import Fit, Quantities, spans
+from telemfate.models.engine.estimates import Fit
+from telemfate.models.engine.quantities import Quantities, spans
 from telemfate.models.engine.structure import NEUTRAL
 from telemfate.models.engine.summaries import summarise
 from telemfate.models.post_release.fitting import EVERYONE, RECAPTURED

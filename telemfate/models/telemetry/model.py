@@ -15,47 +15,19 @@ import pandas as pd
 
 from telemfate.errors import ConfoundedWarning, Findings, InputError, Problem
 from telemfate.models import formulas
-from telemfate.models.engine.estimates import levels
-from telemfate.models.engine.likelihood import Likelihood, pack
-from telemfate.models.engine.structure import Posterior, Structure, evaluate
-from telemfate.models.telemetry import catches, collapse, scenarios
+from telemfate.models.engine.quantities import levels
+from telemfate.models.engine.structure import Structure
+from telemfate.models.telemetry import collapse, scenarios
 from telemfate.models.telemetry import histories as codes
 from telemfate.models.telemetry import multistate as kernel
 from telemfate.models.telemetry.histories import Histories
+from telemfate.models.telemetry.presets import resolve
 from telemfate.study.settings import Model
 
-PRESETS = {
-    "ellis2014": {"likelihood": "multistate", "F": "period", "M": "period", "E": "period", "p": "period"},
-    "ellis2017": {"likelihood": "multistate", "F": "period", "M": "period", "E": "period", "p": "period"},
-    "ellis_temperature": {"likelihood": "known_fate", "F": "period", "M": "~ temperature"},
-    "friedl2013": {"likelihood": "known_fate", "F": "constant", "M": "constant", "E": "constant"},
-    "hightower2001": {"likelihood": "hightower", "F": "~ quarter", "M": "constant", "p": "period"},
-}
 SINCE_RELEASE = "days_since_release"
 HIGH_REWARD = "high"
-STEADY_EVENTS = 4
-"""The weight of expecting a period to have had the mean rate, so that a doubtful fish does not set its own."""
 MOST_CELLS = 2_000_000
 COLUMN = {"F": kernel.F, "M": kernel.M, "E": kernel.E, "p": kernel.P}
-
-
-def resolve(model: Model, *, dated: bool = True, judged: bool = False) -> Model:
-    """The settings with nothing left unset that has a default."""
-    usual = dict.fromkeys("FMEp", "hierarchical" if model.method == "bayes" else "period") | {
-        "likelihood": "evidence" if judged else "multistate"
-    }
-    if model.likelihood == "evidence" and not judged:  # plain histories hold no more evidence than that
-        model = model.model_copy(update={"likelihood": "multistate"})
-    usual |= PRESETS.get(model.preset or "", {})
-    if model.preset == "hightower2001" and not dated:
-        usual["F"] = "period"
-    if model.preset == "ellis_temperature" and model.method == "ml":
-        usual["F"] = "constant"
-    return model.model_copy(update={name: value for name, value in usual.items() if getattr(model, name) is None})
-
-
-def priors_of(model: Model) -> str | None:
-    return None if model.preset == "hightower2001" else model.preset
 
 
 class Telemetry:
@@ -63,7 +35,7 @@ class Telemetry:
 
     def __init__(self, histories: Histories, model: Model, findings: Findings) -> None:
         dated, judged = histories.occasions.period_start.notna().any(), histories.judged_under is not None
-        self.model, self.findings, self._as_judged = resolve(model, dated=dated, judged=judged), findings, histories
+        self.model, self.findings, self.as_judged = resolve(model, dated=dated, judged=judged), findings, histories
         self.by_evidence = self.model.likelihood == "evidence"
         self.p_apart = self.by_evidence and self.model.method == "bayes" and self.model.p == "hierarchical"
         """Then p is no part of the structure, and is drawn by itself."""
@@ -348,66 +320,3 @@ class Telemetry:
         for name, own in levels(self.groups[used]):
             self.reporting[name or ""] = places[own], self.exposure[own].sum(axis=1) + 1e-9
         return places
-
-    def likelihoods(self, structure: Structure, cells: np.ndarray) -> list[Likelihood]:
-        h = self.histories
-        if self.by_evidence and structure.method == "bayes" and h.by_draw is not None:
-            return [
-                scenarios.pooled_likelihood(h, self.group, cells, self.one, self.model.seed, with_p=not self.p_apart)
-            ]
-        if self.by_evidence:
-            return [scenarios.likelihood(h, self._as_judged, self.group, cells, self.one, with_p=not self.p_apart)]
-        terms = collapse.merged(self.terms, cells)
-        if h.options.fish.duplicated().any():
-            usual = np.bincount(h.option, self.terms.counts @ self._usual_logs(), len(h.options))
-            main = collapse.with_doubts(cells, terms, h, np.log(h.options.probability.to_numpy()) - usual)
-        else:
-            main = collapse.likelihood(cells, terms, terms.counts.T @ h.weight)
-        surveyed = h.catches is not None and len(h.catches) and self.model.likelihood == "known_fate"
-        return [main, self._survey(structure, cells)] if surveyed else [main]
-
-    def _usual_logs(self) -> np.ndarray:
-        """The log of each term at the rates by which the fates were judged.
-
-        Their level is fitted with each option counted by its probability, and their course is `_course`.
-        """
-        from telemfate.models.engine.optimise import maximise
-
-        structure, shares = Structure(), dict(self.shares)
-        cells = self.build(structure, self.model.model_copy(update=dict.fromkeys("FMEp", "constant")))
-        self.shares = shares
-        counts = self.terms.counts.T @ self.histories.weight
-        posterior = Posterior(structure, [collapse.likelihood(cells, self.terms, counts)])
-        values = posterior.values(maximise(posterior)[0])[0]
-        for name in "FME":
-            rates = values[cells[:, COLUMN[name]].astype(int)] * np.tile(self._course(name), len(self.groups))
-            cells[:, COLUMN[name]] = len(values) + np.arange(len(rates))
-            values = np.append(values, rates)
-        return evaluate(collapse.likelihood(cells, self.terms, counts), values)[2][: len(self.terms.table)]
-
-    def _course(self, name: str) -> np.ndarray:
-        """By occasion, a rate over its mean: level for a study's fates, and otherwise as the events suggest."""
-        exposure, events = (self.exposure * self.length).sum(axis=0), self.events_of(name)
-        if self.histories.judged_under is not None:
-            return np.ones(len(exposure))
-        return (events + STEADY_EVENTS) / (events.sum() * exposure / exposure.sum() + STEADY_EVENTS)
-
-    def _survey(self, structure: Structure, cells: np.ndarray) -> Likelihood:
-        """Each year's catches fall from a size of their own at the tagged fish's total rate of loss."""
-        surveys = self.histories.catches
-        assert surveys is not None
-        if len(self.groups) > 1:
-            raise InputError(
-                Problem("survey catches cannot be combined with fish covariates", "Take them out of the formulas.")
-            )
-        one, rows, sums = structure.fixed(1), [], [np.zeros((0, 2))]
-        for _, year in surveys.groupby("year"):
-            size = structure.amounts(year.catch.max() + 1.0)[0]
-            for catch, time in zip(year.catch, year.time):
-                lived = np.diff(np.clip(np.arange(len(cells)), year.time.min(), time)) * self.length[:-1]
-                rates = cells[:-1, : kernel.P]
-                total = np.bincount(rates.astype(int).ravel(), np.repeat(lived, rates.shape[1]))
-                first = sum(map(len, sums))
-                sums.append(np.column_stack([np.flatnonzero(total), total[total > 0]]))
-                rows.append((catch, 1, size, one, -1, one, 0, first, first + len(sums[-1])))
-        return Likelihood(catches.log_likelihood, pack(rows, np.vstack(sums)))

@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 
 from telemfate.errors import InputError, Problem, suggest
 from telemfate.models.engine import _density
-from telemfate.models.engine.estimates import spans
+from telemfate.models.engine.quantities import spans
 from telemfate.models.engine.structure import Coefficients, Posterior
 from telemfate.models.formulas import names_in
 from telemfate.models.telemetry.model import COLUMN, Telemetry

@@ -9,7 +9,8 @@ from typing import Annotated, Any, Final, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from telemfate.models.assessment.data import Form
-from telemfate.study.settings import Number, Section, Share, given_settings, validated
+from telemfate.study.settings import Number, Section, Share
+from telemfate.study.settings.loading import given_settings, validated
 
 FILE = "study.toml"
 USUAL_SELECTIVITY: Final = "near_logistic"

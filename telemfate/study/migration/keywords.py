@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from telemfate.errors import InputError, Problem
-from telemfate.study.settings import Model, load_settings
+from telemfate.study.settings import Model
+from telemfate.study.settings.loading import load_settings
 from telemfate.study.settings.migration import Migration
 
 MODEL_KEYS = ("method", "c_hat", "draws", "chains", "seed", "check_fit")
