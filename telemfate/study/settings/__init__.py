@@ -7,15 +7,17 @@ import codecs
 import datetime as dt
 import fnmatch
 import re
-import tomllib
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
-from telemfate.errors import Findings, InputError, Problem, suggest
-from telemfate.readers.source import ReadOptions, read_bytes, to_utf8
+from telemfate.errors import Findings as Findings
+from telemfate.errors import InputError as InputError
+from telemfate.errors import Problem as Problem
+from telemfate.errors import suggest
+from telemfate.readers.source import ReadOptions
+from telemfate.readers.source import read_bytes as read_bytes
+from telemfate.readers.source import to_utf8 as to_utf8
 from telemfate.readers.times import find_zone
 from telemfate.study.periods import parse_period
 from telemfate.study.settings.migration import Migration
