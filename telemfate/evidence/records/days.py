@@ -83,7 +83,8 @@ def _pings_before(days: np.ndarray, lag: int) -> np.ndarray:
 def _swings(days: np.ndarray, effort: Effort, release_day: np.ndarray) -> np.ndarray:
     """In standard deviations: how surely a tag's count has lately risen as the other tags' fell, or the reverse.
 
-    The weather between two days is the change in the counts of the tags that were heard on both.
+    The weather between two days is the change in the counts of the tags that were heard on both. A tag's last
+    day is cut short, whether by a predator, a gate or a fisher, so its count tells none from another.
     """
     day, now = days["day"], days["pings"].astype(float)
     swing = np.zeros(len(days))
@@ -97,7 +98,8 @@ def _swings(days: np.ndarray, effort: Effort, release_day: np.ndarray) -> np.nda
             swing, abs(change) * (against & (listened > WHOLE_DAY) & (earlier > release_day[days["fish"]]))
         )
     can_tell = (np.bincount(day, minlength=effort.days)[day] >= WEATHER_TAGS) & (day > release_day[days["fish"]] + 2)
-    return np.where(can_tell, swing, np.nan)
+    is_last = np.diff(days["fish"], append=-1) != 0
+    return np.where(can_tell & ~is_last, swing, np.nan)
 
 
 def audibility(days: np.ndarray, day_count: int, after: np.ndarray) -> np.ndarray:

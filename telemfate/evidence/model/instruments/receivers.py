@@ -33,7 +33,7 @@ def _by_temperament(state: State) -> str:
 
 
 def _swing_class(state: State) -> str:
-    """A day that is cut short swings, whether by a predator, a gate or a fisher, so it tells none from another."""
+    """A predator, and a fish on its way out, swing as the most mobile fish do. Too few days are theirs to say more."""
     if state.earshot == STEADY:
         return "steady"
     if state.kind in (Kind.CARRIED, Kind.LEAVING):
