@@ -163,6 +163,7 @@ ENDS_PASSING = prior(Shares((0.55, 0.15, 0.15, 0.05, 0.1), 4), "shares", "The sa
 ENDS_FLEEING = prior(Shares((0.3, 0.27, 0.1, 0.03, 0.3), 4), "shares", "The same in one that is soon gone")
 VISIT_WEIGHT = prior(3, "visits", "The weight of expecting a visit's length and closeness to be in each class alike")
 CROSSINGS = prior({"length": Shares((2, 2, 2, 1.5, 1, 0.7), 6), "closeness": Shares((0.5, 0.7, 1, 1.5, 1.5, 1.5), 3), "steadiness": Shares((1,) * 6, 3)}, "shares", "Of crossings in each class", "A fish that crosses the line comes close to it, and does not linger")
+PREDATOR_CROSSINGS = CROSSINGS | {"length": prior(Shares((4, 3, 1.3, 0.8, 0.5, 0.4), 6), "shares", "Of the visits to a gate of a predator that is soon gone, by length", "At 1 to 2 m/s it crosses a receiver's range in 5 to 20 minutes")}
 LONE_PINGS = prior(Shares(((0.9997, 0.0003), (0.98, 0.02)), (2000, 25)), "shares", "Of days without and with a lone ping at a gate, from a tag that is not crossing. Rows: as usual, and soon after another or a visit")
 PINGS_BEYOND = {
     "outside": prior(Shares((0.995, 0.005), 300), "shares", "Of days without and with a lone ping beyond a gate, from a tag that has left"),

@@ -54,7 +54,7 @@ def _has_visit(steps: Steps) -> np.ndarray:
 def _visit_class(state: State) -> str:
     if state.kind in (Kind.SILENT, Kind.FLAT):
         return "other"
-    return _side(state) if _side(state) in ("inside", "leaving") else "other"
+    return _side(state) if _side(state) in ("inside", "leaving", "passing predator") else "other"
 
 
 def _by_length(steps: Steps) -> np.ndarray:
@@ -65,7 +65,7 @@ def _by_length(steps: Steps) -> np.ndarray:
 def _visit(look: str) -> Channel:
     crossing, context = priors.CROSSINGS[look], _by_length if look == "steadiness" else no_context
     alike = Shares(np.ones(((len(LENGTH_EDGES_HOURS) + 1) // 2, len(crossing.mean))), priors.VISIT_WEIGHT)
-    tables = {"inside": alike, "other": alike, "leaving": crossing}
+    tables = {"inside": alike, "other": alike, "leaving": crossing, "passing predator": priors.PREDATOR_CROSSINGS[look]}
     return Channel(f"visit_{look}", tables, _visit_class, _has_visit, context)
 
 
