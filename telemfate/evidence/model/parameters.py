@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammaln
 
 from telemfate.evidence.model._rate_kernels import TINY, draw_effects, multiply
@@ -159,5 +160,7 @@ def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for column in columns:
         low = int(column.min(initial=0))
         key = key * (int(column.max(initial=0)) - low + 1) + (column.astype(np.int64) - low)
-    _, example, number = np.unique(key, return_index=True, return_inverse=True)
+    number, keys = pd.factorize(key, sort=True)
+    example = np.empty(len(keys), np.int64)
+    example[number[::-1]] = np.arange(len(key))[::-1]
     return number, example

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from telemfate.evidence.model.instruments import reports
 from telemfate.evidence.model.steps import UNSEEN, Steps
@@ -136,7 +137,7 @@ def cut_steps(observed: Observed, ends: Iterable[tuple[int, float]] = ()) -> Gri
             *(keys.at(every, scene.each(name) - SLIVER) + 1 for name in ("entry", "end")),
         ]
     )
-    rank, day = np.divmod(np.unique(cuts), DAYS_A_FISH)
+    rank, day = np.divmod(np.sort(pd.unique(cuts)), DAYS_A_FISH)
     within = (day >= first[keys.by_name[rank]]) & (day < after[keys.by_name[rank]])
     rank, day = rank[within], day[within]
     offsets, end = np.searchsorted(rank, np.arange(len(every) + 1)), np.append(day[1:], 0)

@@ -260,7 +260,7 @@ def solve(
     distinct, which = _distinct_rows(sums)
     is_large = posterior.structure.hierarchical and len(posterior.start) >= MANY_PARAMETERS
     for short_paths in (True, False) if is_large else (False,):
-        found = sample(posterior, model.draws, model.chains, model.seed, short_paths=short_paths)
+        found = sample(posterior, model.draws, model.chains, model.seed, short_paths=short_paths, rough=rough)
         theta = found.theta.reshape(-1, found.theta.shape[2])
         each = list(posterior.project(theta, distinct).T.reshape(-1, model.chains, model.draws))
         draws = [each[number] for number in which]

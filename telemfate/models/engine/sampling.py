@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,10 +15,19 @@ from telemfate.runtime import compile_ahead
 from telemfate.runtime.progress import stage
 from telemfate.runtime.threads import in_threads
 
-WARMUP = 150
-"""Iterations of tuning, both before and after the draws that the warp is fitted to."""
-CAREFUL, RETRY_SHARE = 0.96, 0.005
-"""The acceptance rate of a second try with shorter steps, and the share of divergent draws that calls for one."""
+
+class Care(NamedTuple):
+    warmup: int
+    """Iterations of tuning, both before and after the trial."""
+    trial_draws: int
+    """Of all chains together. The warp is fitted to them."""
+    retry_share: float
+    """The share of divergent draws that calls for a second try, with shorter steps."""
+
+
+USUAL, ROUGH = Care(150, 600, 0.005), Care(100, 240, 0.03)
+CAREFUL = 0.96
+"""The acceptance rate of that second try."""
 USUAL_ACCEPTANCE, HIERARCHICAL_ACCEPTANCE = 0.6, 0.83
 SHORT_PATH, WHOLE_PATH = 2.0, 1e9
 """In standard deviations. A short path halves the cost, and the effective draws too."""
@@ -54,8 +63,13 @@ def _runs(draws: int, variants: int) -> np.ndarray:
     return np.arange(draws) * count // draws * variants // count if variants else np.full(draws, -1)
 
 
-def sample(posterior: Posterior, draws: int, chains: int, seed: int, *, short_paths: bool = False) -> Sample:
-    """Each chain has its own random stream, so the number of threads changes nothing."""
+def sample(
+    posterior: Posterior, draws: int, chains: int, seed: int, *, short_paths: bool = False, rough: bool = False
+) -> Sample:
+    """Each chain has its own random stream, so the number of threads changes nothing.
+
+    A ``rough`` sample is tuned for less long, and allowed more divergences.
+    """
     if draws * chains * len(posterior.start) > MOST_NUMBERS:
         raise InputError(
             Problem(
@@ -63,10 +77,11 @@ def sample(posterior: Posterior, draws: int, chains: int, seed: int, *, short_pa
                 "Lower model.draws, or use longer periods.",
             )
         )
+    care = ROUGH if rough else USUAL
     size, hierarchical = len(posterior.start), posterior.structure.hierarchical
     streams = [np.random.default_rng([seed, chain]) for chain in range(chains)]
     tuning = Tuning(
-        warmup=WARMUP + draws // 100,
+        warmup=care.warmup + draws // 100,
         acceptance=HIERARCHICAL_ACCEPTANCE if hierarchical else USUAL_ACCEPTANCE,
         long_enough=SHORT_PATH if short_paths else WHOLE_PATH,
     )
@@ -84,7 +99,7 @@ def sample(posterior: Posterior, draws: int, chains: int, seed: int, *, short_pa
             advance()
         return tuple(map(sum, zip(*counts)))
 
-    trial, theta = np.empty((chains, 600 // chains + draws // 40, size)), np.empty((chains, draws, size))
+    trial, theta = np.empty((chains, care.trial_draws // chains + draws // 40, size)), np.empty((chains, draws, size))
     with stage("Sampling", 2 * chains) as advance:
         compile_ahead.wait()
         first_warp = np.outer(STRAIGHT, np.ones(size))
@@ -98,7 +113,7 @@ def sample(posterior: Posterior, draws: int, chains: int, seed: int, *, short_pa
         for attempt in [careful] if posterior.structure.has_walls else [tuning, careful]:
             divergences, steps = run(scores, warp, attempt, theta)
             gradients += steps
-            if divergences <= RETRY_SHARE * draws * chains:
+            if divergences <= care.retry_share * draws * chains:
                 break
     return Sample(theta, divergences, gradients, _runs(draws, len(posterior.for_one_chain()[2])))
 
