@@ -1,4 +1,4 @@
-"""The loops behind `parameters.Rates` and the hazards, which run in every sweep.
+"""The loops behind `parameters.Rates`, the hazards and the instruments' counts, which run in every sweep.
 
 All the effects of a `Rates` stand in one array, factor after factor, with a last 1 for cells that have none of one.
 """
@@ -106,3 +106,11 @@ def tally_cells(
             if befell[step] == events[term]:
                 sums[0, cell] += 1
         sums[1, cell] += exposure
+
+
+@lean
+def count_rows(rows: np.ndarray, class_of: np.ndarray, state: np.ndarray, counts: np.ndarray) -> None:
+    """Adds to ``counts``, classes by an instrument's rows, the steps of a path that had each."""
+    for step in range(len(rows)):
+        if rows[step] >= 0:
+            counts[class_of[state[step]], rows[step]] += 1

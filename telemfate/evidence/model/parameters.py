@@ -14,6 +14,7 @@ from telemfate.evidence.model._rate_kernels import TINY, draw_effects, multiply
 
 KNOWN = np.inf
 """The weight or the shape of a prior that the study cannot change."""
+NO_EFFECT = np.ones(1)
 Effects = dict[str, np.ndarray]
 
 
@@ -53,7 +54,8 @@ class Table:
         self._counts = np.where(np.isfinite(weight), weight, 0) * self.mean
 
     def draw(self, counts: Any, rng: np.random.Generator) -> np.ndarray:
-        drawn = np.where(self._is_learnt, rng.standard_gamma(self._counts + counts) + TINY, self.mean)
+        drawn = self.mean.copy()
+        drawn[self._is_learnt] = rng.standard_gamma((self._counts + counts)[self._is_learnt]) + TINY
         return drawn / drawn.sum(axis=-1, keepdims=True)
 
 
@@ -80,7 +82,6 @@ class Rates:
             self._shape[name] = np.broadcast_to(np.asarray(factor.shape, float), size)
 
         firsts = np.cumsum([0, *map(len, self._mean.values())])
-        self._size = firsts[-1] + 1
         self._slices = {name: slice(*firsts[number : number + 2].tolist()) for number, name in enumerate(factors)}
         levels = np.array([factor.level for factor in factors.values()])
         self._places = np.where(levels < 0, firsts[-1], levels + firsts[:-1, None]).astype(np.uint32)
@@ -90,10 +91,7 @@ class Rates:
 
     def _joined(self, effects: Effects) -> np.ndarray:
         """As the kernels take them."""
-        joined = np.ones(self._size)
-        for name, own in self._slices.items():
-            joined[own] = effects[name]
-        return joined
+        return np.concatenate([*map(effects.__getitem__, self._slices), NO_EFFECT])
 
     def usual(self) -> Effects:
         return {name: mean.copy() for name, mean in self._mean.items()}

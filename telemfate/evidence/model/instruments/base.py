@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from telemfate.evidence.model._rate_kernels import count_rows
 from telemfate.evidence.model.parameters import Lean, Shares, Table
 from telemfate.evidence.model.states import State, classes
 from telemfate.evidence.model.steps import UNSEEN, Steps
@@ -58,9 +59,8 @@ class Categorical:
         self.channel, self.name = channel, channel.name
         self.table, self.class_of = Table(list(channel.priors.values())), classes(channel.priors, channel.class_of)
         outcome, outcomes = steps[channel.name], self.table.mean.shape[2]
-        self.rows = np.where(outcome == UNSEEN, -1, channel.context(steps) * outcomes + outcome)
+        self.rows = np.where(outcome == UNSEEN, -1, channel.context(steps) * outcomes + outcome).astype(np.int64)
         self.seen = np.flatnonzero(self.rows >= 0)
-        self._seen_rows = self.rows[self.seen]
 
     def start(self, lean: Lean) -> np.ndarray:
         return self.table.mean
@@ -69,9 +69,9 @@ class Categorical:
         return values.reshape(len(values), -1)[self.class_of].T
 
     def counts(self, state: np.ndarray) -> np.ndarray:
-        mean = self.table.mean
-        cell = (self.class_of * mean[0].size)[state[self.seen]] + self._seen_rows
-        return np.bincount(cell, minlength=mean.size).reshape(mean.shape)
+        counts = np.zeros(self.table.mean.shape, np.int64)
+        count_rows(self.rows, self.class_of, state, counts.reshape(len(counts), -1))
+        return counts
 
     def draw(self, values: np.ndarray, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self.table.draw(self.counts(state), rng)
