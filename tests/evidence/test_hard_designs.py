@@ -115,3 +115,23 @@ def test_a_station_that_is_out_hides_a_move_and_opens_the_way_to_the_gate(tmp_pa
     for when_out in (False, True):  # an outage changes which fish could leave unheard, and not how many do
         days = ((steps.day >= 60) == when_out) * (steps["heard"] == 1) * steps.days
         assert np.average(steps["by_watched_gate"], weights=days) == pytest.approx(1, abs=0.25)
+
+
+def test_the_count_of_a_day_that_a_fisher_cut_short_is_no_swing(tmp_path):
+    """Else a predator, which swings, would explain it better than the harvest of a fish that never has."""
+    creek = Creek(tmp_path, others=0)
+    for number in range(8):
+        creek.fish(f"resident {number}", [(0, 3), (20.1 + 7 * number, 3)])
+    study = telemfate.load_study(creek.write())
+    steps = read_steps(observe(study, telemfate.summarise_movement(study), Findings())).steps
+    assert (steps["swing"] == 0).sum() > 100 and not (steps["swing"] > 0).any()
+
+
+def test_bass_that_settle_down_or_are_hard_to_find_are_not_surely_dead(shared):
+    """Real fish, from fixes alone."""
+    source = shared / "studies/neely_henry_bass/study"
+    study = telemfate.load_study(source)
+    fates = telemfate.assign_fates(study, telemfate.summarise_movement(study)).table.set_index("fish_id")
+    lived = pd.read_csv(source / "truth/known.csv", index_col="fish_id").still_since.isna()
+    called = fates.loc[lived.index[lived]]
+    assert len(called) > 30 and ((called.fate == "natural_death") & (called.probability >= 0.9)).sum() <= 1

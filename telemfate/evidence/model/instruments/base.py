@@ -60,7 +60,6 @@ class Categorical:
         self.table, self.class_of = Table(list(channel.priors.values())), classes(channel.priors, channel.class_of)
         outcome, outcomes = steps[channel.name], self.table.mean.shape[2]
         self.rows = np.where(outcome == UNSEEN, -1, channel.context(steps) * outcomes + outcome).astype(np.int64)
-        self.seen = np.flatnonzero(self.rows >= 0)
 
     def start(self, lean: Lean) -> np.ndarray:
         return self.table.mean
