@@ -23,7 +23,7 @@ CAUSES = {
     "surgery_death": said.NATURAL,
     "predation": said.EATEN,
     "harvested": said.TAKEN,
-    "vanished": said.TAKEN,
+    "vanished": said.UNSEEN_END,
 }
 
 

@@ -14,6 +14,7 @@ from creek import DAYS, Creek, roam, then, when
 import telemfate
 from telemfate.errors import Findings
 from telemfate.evidence.model import fit
+from telemfate.evidence.model.steps import UNSEEN
 from telemfate.evidence.reading.columns import read_steps
 from telemfate.evidence.records.observed import observe
 
@@ -124,7 +125,8 @@ def test_the_count_of_a_day_that_a_fisher_cut_short_is_no_swing(tmp_path):
         creek.fish(f"resident {number}", [(0, 3), (20.1 + 7 * number, 3)])
     study = telemfate.load_study(creek.write())
     steps = read_steps(observe(study, telemfate.summarise_movement(study), Findings())).steps
-    assert (steps["swing"] == 0).sum() > 100 and not (steps["swing"] > 0).any()
+    last_days = np.flatnonzero((steps["heard"] == 1) & (np.roll(steps["heard"], -1) == 0))[:3]
+    assert steps["swing"][last_days - 1].tolist() == [0] * 3 and steps["swing"][last_days].tolist() == [UNSEEN] * 3
 
 
 def test_bass_that_settle_down_or_are_hard_to_find_are_not_surely_dead(shared):

@@ -8,13 +8,14 @@ from scipy import stats
 
 from telemfate.evidence.model import priors
 from telemfate.evidence.model import states as s
-from telemfate.evidence.model.graph import CHANGES, Path
-from telemfate.evidence.model.instruments import fixes, gates, hearing, receivers, searches
-from telemfate.evidence.model.instruments.base import Categorical
-from telemfate.evidence.model.parameters import Lean, carried_over
+from telemfate.evidence.model.graph import CHANGES, GRAPH, Path
+from telemfate.evidence.model.instruments import calls, fixes, gates, hearing, receivers, searches
+from telemfate.evidence.model.instruments.base import Categorical, Channel
+from telemfate.evidence.model.parameters import Lean, Shares, carried_over
 from telemfate.evidence.model.simulate import day_by_day, simulate
 from telemfate.evidence.model.steps import Steps
 from telemfate.evidence.model.whole import Model
+from telemfate.fates.calls import CAUSES
 
 LEAN = Lean(True, True)
 LIVE, DEAD = s.NUMBER[s.active(2)], s.NUMBER[s.dead(s.STEADY, fresh=False)]
@@ -183,3 +184,19 @@ def test_some_of_the_fish_keep_their_own_steps(posterior):
     some = steps.of_fish(chosen)
     assert np.diff(some.offsets).tolist() == np.diff(steps.offsets)[chosen].tolist()
     assert some["heard"].tolist() == steps["heard"][chosen[steps.fish]].tolist()
+
+
+@pytest.mark.parametrize(
+    ("outcome", "context", "told"), [(2, 0, "outcome 2"), (1, 1, "context 1"), (0, -1, "context -1")]
+)
+def test_a_channel_with_too_few_priors_is_refused(outcome, context, told):
+    channel = Channel("tilt", {"any": Shares((0.9, 0.1))}, lambda _: "any", len, lambda steps: steps["before"])
+    with pytest.raises(ValueError, match=f"'tilt' has {told}"):
+        Categorical(channel, daily(1, 3, tilt=outcome, before=context))
+
+
+@pytest.mark.parametrize(("fate", "speaks_against"), [("vanished", False), ("harvested", True)])
+def test_only_a_harvest_speaks_against_a_death_that_nobody_found(fate, speaks_against):
+    weights = calls.route_weights(daily(1, 3, called_cause=CAUSES[fate]))[0]
+    assert (weights[GRAPH.route_event == s.Event.DIES] < 1).all() == speaks_against
+    assert (weights[GRAPH.route_event == s.Event.LOST] == 1).all()

@@ -59,7 +59,13 @@ class Categorical:
         self.channel, self.name = channel, channel.name
         self.table, self.class_of = Table(list(channel.priors.values())), classes(channel.priors, channel.class_of)
         outcome, outcomes = steps[channel.name], self.table.mean.shape[2]
-        self.rows = np.where(outcome == UNSEEN, -1, channel.context(steps) * outcomes + outcome).astype(np.int64)
+        context, seen = channel.context(steps), outcome != UNSEEN
+        for what, numbers, size in zip(
+            ("context", "outcome"), (context[seen], outcome[seen]), self.table.mean.shape[1:]
+        ):
+            if len(odd := numbers[(numbers < 0) | (numbers >= size)]):  # the kernels check no index
+                raise ValueError(f"channel {self.name!r} has {what} {odd[0]}, but priors only for 0 to {size - 1}")
+        self.rows = np.where(seen, context * outcomes + outcome, -1).astype(np.int64)
 
     def start(self, lean: Lean) -> np.ndarray:
         return self.table.mean

@@ -16,7 +16,8 @@ from telemfate.evidence.model.steps import UNSEEN, Steps
 
 ALIVE, STAYED, LEFT, DEAD, FLAT = range(5)
 """What she can say of a day. A fish that stayed is alive, and has not left for good."""
-ANY_CAUSE, NATURAL, EATEN, TAKEN = range(4)
+ANY_CAUSE, NATURAL, EATEN, TAKEN, UNSEEN_END = range(5)
+"""A fish that vanished may have been taken, or have died where nobody could hear or find it."""
 
 _DEAD = s.of_kind(Kind.DEAD, Kind.CARRIED, Kind.SILENT, Kind.CAUGHT, Kind.REPORTED) | s.where(s.CARRIED_OUT.__eq__)
 _OUT = s.of_kind(Kind.LEAVING, Kind.GLIMPSED, Kind.OUTSIDE) & ~_DEAD
@@ -32,7 +33,13 @@ AGREES = np.array(
 """What she says by states."""
 _TAKEN = (Event.LOST, Event.LOST_AWAY, Event.LAST_REACH, Event.CAUGHT)
 _DIED = (Event.DIES, Event.DIES_AWAY, Event.COLD)
-RULED_OUT = {ANY_CAUSE: (), NATURAL: _TAKEN, EATEN: (*_TAKEN, *_DIED), TAKEN: (*_DIED, Event.EATEN)}
+RULED_OUT = {
+    ANY_CAUSE: (),
+    NATURAL: _TAKEN,
+    EATEN: (*_TAKEN, *_DIED),
+    TAKEN: (*_DIED, Event.EATEN),
+    UNSEEN_END: (Event.EATEN,),
+}
 ROUTE_WEIGHT = np.array(
     [[priors.WRONG_CAUSE if route.event in events else 1.0 for route in ROUTES] for events in RULED_OUT.values()]
 )
