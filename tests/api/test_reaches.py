@@ -89,6 +89,7 @@ def test_routes_removals_overrides_and_ends(tmp_path):
     assert "f1, f2 were heard on two parallel routes" in warnings
 
 
+@pytest.mark.whole_chains
 def test_a_fish_that_dies_beside_a_line_got_there(tmp_path):
     folder = river(tmp_path, ["ANBC"] * 12 + ["ANB"] * 2)
     pings = pd.DataFrame({"time": pd.date_range("2022-05-04 01:00", "2022-05-19", freq="10min"), "receiver": 1003})

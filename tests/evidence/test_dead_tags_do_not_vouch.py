@@ -40,6 +40,7 @@ def test_a_tag_heard_daily_among_seldom_heard_fish_is_dead_or_in_doubt(tmp_path)
     assert (dead | (fates.probability < 0.8)).filter(like="dead").all() and dead.filter(like="live").mean() <= 0.05
 
 
+@pytest.mark.whole_chains
 def test_fish_with_small_home_ranges_are_not_taken_for_drifting_tags(tmp_path):
     """In this simulated lake ten live fish keep to one receiver, and only their fixes show that they move."""
     telemfate.simulate_study(tmp_path, design="lake", seed=6005)

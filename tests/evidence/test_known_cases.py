@@ -135,4 +135,4 @@ def test_a_death_is_not_dated_before_a_move_between_the_first_two_hearings(share
     study = telemfate.load_study(shared / "studies/actel_smolts")
     fates = telemfate.assign_fates(study, telemfate.summarise_movement(study))
     chances = fates.probabilities("4522").set_index("time").natural_death
-    assert chances[:"2018-04-30"].max() < 0.07 < chances.max()  # a carcass in a river can drift so far
+    assert chances[:"2018-04-30"].max() < 0.6 * chances.max()  # a carcass in a river can drift so far

@@ -6,6 +6,7 @@ from creek import DAYS, Creek, day_of, roam, then, when
 from pytest import approx
 
 import telemfate
+from telemfate.models.telemetry.fitting import fit_histories
 from telemfate.report.words import methods
 
 PUBLISHED = {"rules.method": "published", "model.draws": 100, "model.chains": 2, "model.period": "4 weeks"}
@@ -60,6 +61,7 @@ def test_a_run_by_the_model_has_the_same_rules_and_their_rates_beside_its_own(re
         by_model.fates.fate
     )
     beside = pd.read_csv(tmp_path / "totals_by_method.csv")
-    for method, own in (("published", results), ("model", by_model)):
+    shorter = fit_histories(results.histories, results.study.settings.model, rough=True)
+    for method, own in (("published", shorter), ("model", by_model)):
         assert beside.estimate[beside.method == method].tolist() == approx(own.totals.estimate.tolist(), rel=1e-5)
     assert not by_model.totals.estimate.equals(results.totals.estimate)

@@ -51,6 +51,7 @@ def chance_dead(fates):
     return np.where(fates.fate == "natural_death", fates.probability, fates.runner_up_probability)
 
 
+@pytest.mark.whole_chains
 def test_calls_teach_the_model_what_the_other_still_tags_are(tmp_path):
     creek = Creek(tmp_path, others=4)
     for number, name in enumerate(SITTERS):  # for too few days to tell
