@@ -54,7 +54,7 @@ def _options(
 def main() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # our matrices are small, and idle BLAS threads spin
         os.environ.setdefault(name, "1")
-    gc.set_threshold(1_000_000)  # importing makes many objects and no garbage
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
     if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
     atexit.register(gc.freeze)  # nor need the objects be gone through once more at the end
