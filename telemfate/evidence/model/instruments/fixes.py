@@ -107,9 +107,8 @@ class Fixes:
         return self.log_expected + values.error[self.method] + HASTE[values.haste[self.month]]
 
     def _centre(self, values: Values, own: np.ndarray, log_error: np.ndarray) -> np.ndarray:
-        stride = np.append(values.stride, -np.inf)[own] + (self.log_growth + VIGOUR[values.vigour[..., self.month]]) * (
-            own < OBSCURED
-        )
+        if_moving = self.log_growth + VIGOUR[values.vigour[..., self.month]]
+        stride = np.append(values.stride, -np.inf)[own] + if_moving * (own < OBSCURED)
         return np.log(np.exp(2 * log_error) + np.exp(2 * stride)) / 2
 
     def _log_density(self, values: Values, own: np.ndarray, log_error: np.ndarray | None = None) -> np.ndarray:

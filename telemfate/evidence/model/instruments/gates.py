@@ -72,7 +72,9 @@ def _visit(look: str) -> Channel:
 DAY_ENDS = Channel(
     "day_ends",
     {
-        "inside": Shares(*(2 * rows for rows in priors.ENDS_INSIDE)),
+        "inside": Shares(
+            np.tile(priors.ENDS_INSIDE.mean, (2, 1)), np.tile(priors.ENDS_INSIDE.weight, 2)
+        ),  # see _whence
         "leaving": priors.ENDS_LEAVING,
         "outside": priors.ENDS_OUTSIDE,
         "back": priors.ENDS_PASSING,

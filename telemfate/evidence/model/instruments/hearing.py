@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from telemfate.evidence.model import priors
+from telemfate.evidence.model._rate_kernels import count_rows
 from telemfate.evidence.model.instruments.base import settled
 from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, distinct, share_before
 from telemfate.evidence.model.states import BACK, HIDDEN, MIGRATING, MOBILE, SELDOM_HEARD, Kind, State, classes
@@ -140,13 +141,13 @@ class Hearing:
     name = "heard"
 
     def __init__(self, steps: Steps) -> None:
-        self.seen = seen = np.flatnonzero(steps["heard"] != UNSEEN)
+        seen = np.flatnonzero(steps["heard"] != UNSEEN)
         contexts, self.by_date = context(steps), _by_date(steps)
         contexts, fortnight = contexts[seen], _fortnight(steps, contexts)[seen]
         levels = (np.ceil(steps[name][seen] * LISTENING_LEVELS) for name in ("listening", "listening_here"))
-        self._seen_rows, example = distinct(contexts, fortnight, steps["heard"][seen], steps.days[seen], *levels)
+        seen_rows, example = distinct(contexts, fortnight, steps["heard"][seen], steps.days[seen], *levels)
         self.rows = np.full(len(steps), -1)
-        self.rows[seen] = self._seen_rows
+        self.rows[seen] = seen_rows
         self._heard, self._days = steps["heard"][seen[example]] == 1, listened_days(steps, seen[example])
         self._cell = np.arange(len(CLASSES))[:, None] * CONTEXTS + contexts[example]
         self._fortnight = np.where(np.arange(len(CLASSES))[:, None] <= STILL, fortnight[example], -1)
@@ -162,7 +163,8 @@ class Hearing:
         return np.where(self._heard, -np.expm1(-expected), np.exp(-expected))[CLASS_OF].T
 
     def draw(self, values: Values, state: np.ndarray, rng: np.random.Generator) -> Values:
-        counts = np.bincount((CLASS_OF * len(self._heard))[state[self.seen]] + self._seen_rows)
+        counts = np.zeros(self._cell.size, np.int64)
+        count_rows(self.rows, CLASS_OF, state, counts.reshape(self._cell.shape))
         used = np.flatnonzero(counts)
         cell, fortnight, days = (one.ravel()[used] for one in (self._cell, self._fortnight, self._days))
         events, rate = counts[used] * self._heard[used % len(self._heard)], RATES.of(values.usual)
