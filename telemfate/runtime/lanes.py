@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from telemfate.runtime.compiled import arithmetic
 
 LANES = 8
-_SUMS = ir.VectorType(ir.DoubleType(), LANES)
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 @intrinsic
@@ -28,13 +28,13 @@ def _in_lanes(typing: Any, factors: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         values = cgutils.unpack_tuple(builder, given[0])
         arrays = [context.make_array(kind)(context, builder, value) for kind, value in zip(factors, values)]
-        sums = cgutils.alloca_once_value(builder, _SUMS([0.0] * LANES))
+        sums = cgutils.alloca_once_value(builder, VECTOR([0.0] * LANES))
 
         def load(kind: Any, array: Any, block: Any) -> Any:
             own = ir.VectorType(context.get_value_type(kind.dtype), LANES)
             address = builder.gep(builder.bitcast(array.data, own.as_pointer()), [block])
             lanes = builder.load(address, align=kind.dtype.bitwidth // 8)
-            return lanes if own == _SUMS else builder.fpext(lanes, _SUMS)
+            return lanes if own == VECTOR else builder.fpext(lanes, VECTOR)
 
         size = arrays[0].nitems
         with cgutils.for_range(builder, builder.udiv(size, size.type(LANES))) as loop:

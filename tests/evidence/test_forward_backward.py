@@ -8,10 +8,12 @@ from creek import DAYS, Creek, roam, then, when
 from pytest import approx
 from scipy.stats import binom
 
-from telemfate.evidence.model._kernels import Work, forward_backward
-from telemfate.evidence.model.graph import CHANGES, GRAPH, ROUTES, Path
+from telemfate.evidence.model._kernels import Work, batches_of, forward_backward
+from telemfate.evidence.model.graph import CHANGES, ROUTES, Path
+from telemfate.evidence.model.hazards import Hazard
 from telemfate.evidence.model.states import ENDINGS, NUMBER, SORT_COUNT, SORTS, STATES
 from telemfate.evidence.model.whole import Model
+from telemfate.runtime.lanes import LANES
 
 ALIVE = np.array([state.is_alive_inside for state in STATES])
 SOURCES = np.array([[state in route.sources for state in STATES] for route in ROUTES])
@@ -23,7 +25,7 @@ PATHS = 1000
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    creek = Creek(tmp_path_factory.mktemp("creek"), others=2)
+    creek = Creek(tmp_path_factory.mktemp("creek"), others=3)
     creek.fish("lost", roam(0, 30))
     creek.fish("dead", then(roam(5, 25), (2.1, 0.1), ("rest", DAYS)))
     creek.fish("left", then(roam(0, 20), (-3, 0.15)))
@@ -46,14 +48,24 @@ def case(request, study):
     chances, rng = model.chances(parameters), np.random.default_rng(0)
     if request.param != "fitted":
         favour = 1.2 if request.param == "charmed" else 1
-        change = rng.uniform(0, 1 / np.bincount(CHANGE_FROM)[CHANGE_FROM], chances.change.shape)
+        change = rng.uniform(0, 1 / np.bincount(CHANGE_FROM)[CHANGE_FROM], (len(chances.ways), len(CHANGES)))
+        stay = 1 - np.array([np.bincount(CHANGE_FROM, row, len(STATES)) for row in change])
+        shape = chances.hazard.cells.shape
+        emission, instruments = (
+            np.ones(len(chances.emission)),
+            model.observed.places < len(chances.emission) - len(STATES),
+        )
+        for step, instrument in np.argwhere(instruments):
+            class_of, place = model.observed.class_of[instrument], int(model.observed.places[step, instrument])
+            emission[place + class_of.astype(int)] = rng.uniform(0.5, 1, len(STATES)) * np.where(ALIVE, favour, 1)
         chances = chances._replace(
             start=rng.dirichlet(1.0 * ALIVE, len(chances.start)),
-            hazard=rng.exponential(0.03, chances.hazard.shape) * (rng.random(chances.hazard.shape) < 0.7),
-            stay=1 - np.array([np.bincount(CHANGE_FROM, row, len(STATES)) for row in change]),
-            change=change,
+            hazard=Hazard(
+                rng.exponential(0.06, 50), rng.integers(0, 50, shape, np.uint32), rng.uniform(-0.4, 1, shape).clip(0)
+            ),
+            ways=np.hstack([change, stay]),
             route_share=chances.route_share * rng.uniform(0.2, 1, chances.route_share.shape),  # as with called causes
-            emission=rng.uniform(0.5, 1, chances.emission.shape) * np.where(ALIVE, favour, 1),
+            emission=emission,
         )
     return chances, model.observed, twin(chances, model.observed)
 
@@ -72,7 +84,8 @@ class Twin(NamedTuple):
 
 def one_step(chances, observed, step):
     """The transition matrix, its parts by route (routes by sources) and by change, and the chance of what was seen."""
-    hazard, length = chances.hazard[:, step], observed.change_row[step]
+    hazard = chances.hazard.rate[chances.hazard.cells[step]] * chances.hazard.scales[step]
+    change, stay = np.split(chances.ways[observed.change_row[step, 0]], [len(CHANGES)])
     total = hazard @ OPEN_TO
     struck = np.divide(-np.expm1(-total), total, out=np.zeros(len(STATES)), where=total > 0)
     by_route = (
@@ -80,12 +93,16 @@ def one_step(chances, observed, step):
         * SOURCES
         * struck
     )
-    by_change = np.exp(-total[CHANGE_FROM]) * chances.change[length]
-    matrix = np.diag(np.exp(-total) * chances.stay[length])
+    by_change = np.exp(-total[CHANGE_FROM]) * change
+    matrix = np.diag(np.exp(-total) * stay)
     np.add.at(matrix, (CHANGE_FROM, CHANGE_TO), by_change)
     np.add.at(matrix.T, TARGET, by_route)
-    rows = observed.rows[step]
-    return matrix, by_route, by_change, chances.emission[rows[rows >= 0]].prod(axis=0)
+    return (
+        matrix,
+        by_route,
+        by_change,
+        chances.emission[observed.places[step, :, None] + observed.class_of].prod(axis=0),
+    )
 
 
 def twin(chances, observed):
@@ -117,9 +134,9 @@ def kernel(chances, observed, rng, *, exact=True):
     count = len(observed.change_row)
     path, logs = Path.empty(count), np.empty(len(chances.start))
     endings, so_far = (np.zeros((exact * rows, count), np.float32) for rows in (len(ENDINGS), SORT_COUNT))
-    work = Work.empty(np.diff(observed.offsets).max())
-    every, luck = np.arange(len(logs)), rng.random((3, count))
-    forward_backward(GRAPH, chances, observed, every, luck, tuple(path), (endings, so_far), work, logs)
+    work = Work.empty(np.diff(observed.offsets).max(), observed.class_counts)
+    batches, luck = batches_of(np.arange(len(logs)), observed.offsets), rng.random((3, count))
+    forward_backward(chances, observed, batches, luck, tuple(path), (endings, so_far), work, logs)
     return logs, so_far.T, endings.T, path
 
 
@@ -174,3 +191,27 @@ def test_drawn_paths_are_unbroken_and_as_frequent_as_the_twin_says(case):
     for taken, chance in ((routed, expected.route), (changed, expected.change)):
         counts = taken.sum(axis=1)
         assert counts.mean() == approx(chance.sum(), abs=5 * counts.std() / np.sqrt(PATHS))
+
+
+def test_a_fish_gets_the_same_numbers_whichever_fish_go_abreast_of_it(study):
+    model, parameters = study
+    assert model.steps.fish_count > LANES
+    together = model.sweep(parameters, np.random.default_rng(0), exact=True)
+    for fish in range(model.steps.fish_count):
+        alone, own = (
+            model.sweep(parameters, np.random.default_rng(0), exact=True, only=np.array([fish])),
+            model.steps.fish == fish,
+        )
+        assert alone.logs[fish] == together.logs[fish]
+        assert np.array_equal(alone.endings[:, own], together.endings[:, own])
+        assert np.array_equal(alone.path.state[own], together.path.state[own])
+
+
+def test_each_step_is_shown_what_its_instruments_observed(study):
+    model, parameters = study
+    expected = np.ones((len(model.steps), len(STATES)))
+    for name, one in model.instruments.items():
+        expected[one.rows >= 0] *= one.emission(parameters.instruments[name])[one.rows[one.rows >= 0]][:, one.class_of]
+    chances = model.chances(parameters)
+    shown = np.array([one_step(chances, model.observed, step)[3] for step in range(len(expected))])
+    assert shown == approx(expected, rel=1e-12, abs=0)

@@ -51,7 +51,7 @@ def test_a_step_between_fixes_is_a_mixture_of_two_burr_distributions():
         return step_m * shape.pdf(step_m * shape.median() / median_m) * shape.median() / median_m
 
     still, moving, on_the_way, _ = priors.STEP_SPREADS.median
-    growth, emission = (1 / 14) ** priors.STEP_GROWTH, instrument.emission(values)
+    growth, emission = (1 / 14) ** priors.STEP_GROWTH, instrument.emission(values)[:, instrument.class_of]
     lying, wild = of_log_step(60, still), of_log_step(np.hypot(60, 600 * growth), on_the_way)
     assert emission[:, LIVE] == approx(0.9 * of_log_step(np.hypot(60, 300 * growth), moving) + 0.1 * lying)
     assert emission[:, s.NUMBER[s.dead(s.STEADY)]] == approx(0.8 * wild + 0.2 * lying)
@@ -84,7 +84,7 @@ def test_an_obscured_tag_is_found_less_often_than_another_and_never_more(obscure
     instrument = searches.Searches(searches.FOUND, daily(len(found), 1, found=1 * found, search_reach=0.5))
     state = np.where(is_obscured, s.NUMBER[s.dead(s.STEADY, False, obscured=1)], LIVE)
     chances = instrument.emission(np.mean(sampled(instrument, instrument.start(LEAN), state, 300), axis=0))
-    assert chances[instrument.rows[found.argmax()], state[:2]] == approx(expected, abs=0.025)
+    assert chances[instrument.rows[found.argmax()], instrument.class_of[state[:2]]] == approx(expected, abs=0.025)
 
 
 def test_with_no_evidence_the_error_and_the_stride_of_a_rest_keep_their_priors(monkeypatch):
@@ -123,7 +123,7 @@ def test_a_live_fish_cannot_learn_to_be_stiller_than_a_dead_tag():
     steps = daily(1, 500, move=receivers.NO_MOVE, heard=1, listening=1.0, is_isolated=False)
     instrument, sluggish = Categorical(receivers.MOVES, steps), s.NUMBER[s.active(1)]
     values = instrument.draw(instrument.start(LEAN), np.full(500, sluggish), np.random.default_rng(0))
-    logs = np.log(instrument.emission(values)[instrument.rows]).sum(axis=0)
+    logs = np.log(instrument.emission(values)[instrument.rows]).sum(axis=0)[instrument.class_of]
     assert logs[DEAD] > logs[sluggish] + 2
 
 
@@ -174,7 +174,7 @@ def test_only_departures_heard_beyond_a_gate_teach_how_many_come_back(posterior,
     path, values = Path(before, state, np.full(len(steps), -1), np.where(is_back, overnight, -1)), own.start(LEAN)
     for _ in range(30):
         values = own.draw(values, own.hazard(values), path, rng)
-    if_unheard, if_heard = own.change(values)[1][own.change_row[:2], overnight]
+    if_unheard, if_heard = own.change(values)[0][own.change_row[:2], overnight]
     assert if_unheard == approx(0.01 / 0.91)
     assert if_heard > 0.8 if heard_beyond else if_heard < 0.2
 

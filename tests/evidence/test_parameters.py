@@ -116,12 +116,10 @@ def test_parameters_carry_over_to_a_model_with_more_levels():
     assert table is fitted.weight
 
 
-def test_each_cell_gets_the_events_and_the_exposure_of_its_steps():
-    rng, steps, events = np.random.default_rng(0), 200, np.array([2, 0])
-    cells, scales = rng.integers(0, 4, (2, steps), np.uint32), rng.random((2, steps))
-    is_open, before = rng.integers(0, 2, (3, 5)).astype(float), rng.integers(0, 5, steps)
-    befell, spared, sums = rng.integers(-1, 3, steps), rng.random(steps), np.zeros((2, 4))
-    tally_cells(events, cells, scales, is_open, (before, befell, spared), sums)
-    for cell in range(4):
-        assert sums[0, cell] == ((cells == cell) & (befell == events[:, None])).sum()
-        assert sums[1, cell] == approx(((cells == cell) * is_open[events][:, before] * spared * scales).sum())
+def test_each_cell_gets_the_exposure_of_its_steps():
+    rng, steps = np.random.default_rng(0), 200
+    cells, scales = rng.integers(0, 4, (steps, 3), np.uint32), rng.random((steps, 3))
+    is_open, before = rng.integers(0, 2, (5, 3)).astype(float), rng.integers(0, 5, steps)
+    spared, sums = rng.random(steps), np.zeros(4)
+    tally_cells(cells, scales, is_open, before, spared, sums)
+    assert sums == approx(np.bincount(cells.ravel(), (is_open[before] * spared[:, None] * scales).ravel()))

@@ -1,7 +1,10 @@
-"""The forward and backward passes of the hidden Markov model, fish by fish.
+"""The forward and backward passes of the hidden Markov model.
 
 In each step a tag first runs the hazards of the events that its state is open to. If none befalls it, it may change
 state by a rate that does not vary with time. Then the instruments observe it.
+
+Fish go through in batches of `LANES`, abreast: every row of `Work` has a lane for each. A fish whose record is over
+repeats its last step until the batch's longest is done, and nothing of that is kept.
 """
 
 from typing import Any, NamedTuple
@@ -9,38 +12,58 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from telemfate.evidence.model import states
-from telemfate.evidence.model.graph import GRAPH, Graph
-from telemfate.evidence.model.states import GROUPS
+from telemfate.evidence.model.graph import GRAPH
+from telemfate.evidence.model.hazards import Hazard
+from telemfate.evidence.model.states import GROUPS, SORT_COUNT, Event
+from telemfate.runtime.abreast import (
+    column_at,
+    each_lane,
+    flat,
+    in_lanes,
+    multiply_row,
+    products_of_rows,
+    sums_of_products,
+    to_lanes,
+)
 from telemfate.runtime.compiled import arithmetic, lean
-from telemfate.runtime.sparse import sums_of_products
+from telemfate.runtime.elementary import exp
+from telemfate.runtime.lanes import LANES
 
 NEGLIGIBLE = 1e-150
 """A chance below this is taken as zero, since arithmetic near the smallest float is slow."""
 SLIGHT_HAZARD = 0.01
 """Up to this, six terms of the series of (1 - exp(-hazard)) / hazard are exact to the last digit."""
 
-
-_STATES, _GROUP = np.arange(len(GRAPH.group)), GRAPH.group
-_CHANGES, _SOURCE, _TARGET = np.arange(len(GRAPH.change_source)), GRAPH.change_source, GRAPH.change_target
-_ROUTES = np.array([GRAPH.route_target, GRAPH.route_group, GRAPH.route_event, np.arange(len(GRAPH.route_target))], int)
-STATE_COUNT, GROUP_COUNT, ALIVE_STATES = len(_STATES), len(GROUPS), states.ALIVE_STATES
+_GROUP, _CHANGES_INTO, _SOURCE, _TARGET, _ROUTES_INTO, _ROUTE_GROUP, _ROUTE_EVENT, _ROUTE_TARGET = GRAPH
+STATE_COUNT, CHANGE_COUNT, ROUTE_COUNT, EVENT_COUNT = len(_GROUP), len(_SOURCE), len(_ROUTE_GROUP), len(Event)
+GROUP_COUNT, ALIVE_STATES = len(GROUPS) + 1, states.ALIVE_STATES
+_STATES, _CHANGES = np.arange(STATE_COUNT), np.arange(CHANGE_COUNT)
+_ROUTES = np.array([_ROUTE_TARGET, _ROUTE_GROUP, _ROUTE_EVENT, np.arange(ROUTE_COUNT)], int)
+_WAYS = np.hstack([[_TARGET, _SOURCE, _CHANGES], [_STATES, _STATES, CHANGE_COUNT + _STATES]])
+"""The changes, and then each state's staying as it is."""
+WAY_COUNT = _WAYS.shape[1]
 
 # The sums of the forward pass. Each is named for what it gives, and its comment has the terms.
 _total_hazard = sums_of_products(*np.unique(_ROUTES[1:3], axis=1))  # hazard[event], by group
 _mass = sums_of_products(_GROUP, _STATES)  # chance[state], by group
 _by_group = sums_of_products(_STATES, _STATES, _GROUP)  # chance[state] * factor[its group]
-_add_changes = sums_of_products(_TARGET, _SOURCE, _CHANGES, adds=True)  # unharmed[source] * change
-_add_routes = sums_of_products(*_ROUTES, adds=True)  # at_risk[group] * hazard[event] * share[route]
+_by_ways = sums_of_products(*_WAYS)  # unharmed[source] * way, by target
+_add_routes = sums_of_products(*_ROUTES, adds=True)  # at_risk[group] * hazard[event] * share[route], by target
+_by_instruments = products_of_rows(STATE_COUNT)  # by_class[instrument, class of the state]
+_scaled = sums_of_products(_STATES, _STATES, 0 * _STATES)  # shown[state] * scale
 _total = sums_of_products(0 * _STATES, _STATES, _STATES)  # chance[state] * shown[state]
 _by_sort = sums_of_products(states.SORTS, _STATES)  # chance[state], by sort
 
 # Those of the pass that weighs the endings. It takes only the ways into states that are not alive inside.
-_GONE_ON = (_SOURCE >= ALIVE_STATES) & (_TARGET >= ALIVE_STATES)
-_FROM_LIFE = np.array([members[0].is_alive_inside for members in GROUPS])[GRAPH.route_group]
+_GONE = _STATES[ALIVE_STATES:]
+_FROM_LIFE = np.array([members[0].is_alive_inside for members in GROUPS])[_ROUTE_GROUP]
 _ENDS, _LATER = (_ROUTES[:, (_ROUTES[0] >= ALIVE_STATES) & chosen] for chosen in (_FROM_LIFE, ~_FROM_LIFE))
-_add_onward = sums_of_products(_SOURCE[_GONE_ON], _TARGET[_GONE_ON], _CHANGES[_GONE_ON], adds=True)
-_onward_by_event = sums_of_products(*_LATER[[1, 0, 1, 2, 3]])  # reaches[target] * struck[group] * hazard * share
+_reaches = sums_of_products(_GONE, _GONE, _GONE - ALIVE_STATES)  # behind[state] * shown[state]
 _endings = sums_of_products(*_ENDS[[2, 0, 1, 2, 3]])  # reaches[target] * at_risk[group] * hazard * share, by event
+_onward = sums_of_products(*_WAYS[:, _WAYS[:2].min(axis=0) >= ALIVE_STATES][[1, 0, 2]])  # reaches[target] * way
+_onward_by_event = sums_of_products(*_LATER[[1, 0, 1, 2, 3]])  # reaches[target] * struck[group] * hazard * share
+_gone_by_group = sums_of_products(_GONE, _GONE, _GROUP[_GONE])  # onward[state] * spared[its group]
+_add_to_members = sums_of_products(_GONE, _GROUP[_GONE], adds=True)  # by_event[its group]
 
 
 class Chances(NamedTuple):
@@ -48,202 +71,287 @@ class Chances(NamedTuple):
 
     start: np.ndarray
     """Fish by states."""
-    hazard: np.ndarray
-    """Events by steps: the cumulative hazard of each."""
+    hazard: Hazard
     route_share: np.ndarray
     """Fish by routes: each one's share of its event, times the chance of the cause that the fish was called by."""
-    stay: np.ndarray
-    """Kinds of step by states: the chance of no change, given no event."""
-    change: np.ndarray
-    """Kinds of step by changes."""
+    ways: np.ndarray
+    """For each kind of step, given no event: the chance of each change, and then that each state has none."""
     emission: np.ndarray
-    """Rows by states: the chance of each distinct observation of each instrument."""
+    """The instruments' tables end to end, and last a 1 for every state, which stands for no observation."""
 
 
 class Observed(NamedTuple):
     offsets: np.ndarray
     change_row: np.ndarray
-    """For each step, its row of ``Chances.change``."""
-    rows: np.ndarray
-    """Steps by instruments: rows of ``Chances.emission``, or -1."""
+    """For each step, its row of ``Chances.ways``."""
+    places: np.ndarray
+    """Steps by instruments: where in ``Chances.emission`` the chances of its observation begin, class by class."""
+    class_of: np.ndarray
+    """Instruments by states."""
+    class_counts: np.ndarray
 
 
 class Work(NamedTuple):
-    """For one fish. Row t of each belongs to its step t, and row t of ``ahead`` to the moment before that."""
+    """For one batch. Row t of each belongs to its step t, and row t of ``ahead`` to the moment before that."""
 
     ahead: np.ndarray
     """The chance of each state, given the record so far."""
     shown: np.ndarray
-    """The chance of the step's observations in each state, over their chance given the record so far."""
+    """For each state that is not alive inside: ``ahead`` after the step's observations over that before them."""
     spared: np.ndarray
     """For each group, the chance of no event."""
     struck: np.ndarray
     """For each group, the chance of an event, for each unit of its hazard."""
     at_risk: np.ndarray
     """For each group, that times the sum of ``ahead`` over its states."""
+    route_share: np.ndarray
+    hazard: np.ndarray
+    ways: np.ndarray
+    """These two are of the present step."""
+    by_class: np.ndarray
+    """Likewise, instruments by classes: the chance of what each observed."""
+    observing: np.ndarray
+    """The instruments that observed anything in it."""
     scratch: np.ndarray
+    whole: np.ndarray
+    """Whole numbers for each lane, in the rows named below."""
 
     @classmethod
-    def empty(cls, steps: int) -> "Work":
-        by_state, by_group = np.empty((2, steps + 1, STATE_COUNT)), np.ones((3, steps, GROUP_COUNT + 1))
-        return cls._make([*by_state, *by_group, np.zeros((5, STATE_COUNT))])
+    def empty(cls, steps: int, class_counts: np.ndarray) -> "Work":
+        by_state = in_lanes(steps + 1, STATE_COUNT), in_lanes(steps, len(_GONE))
+        present = in_lanes(ROUTE_COUNT), in_lanes(EVENT_COUNT), in_lanes(WAY_COUNT)
+        emitted = in_lanes(len(class_counts), class_counts.max(initial=LANES)), np.empty_like(class_counts)
+        spare = in_lanes(5, STATE_COUNT), np.empty((4, LANES), np.intp)
+        return cls._make([*by_state, *in_lanes(3, steps, GROUP_COUNT), *present, *emitted, *spare])
+
+
+FIRST, COUNT, STEP, STATE = range(4)
+"""A fish's first step, how many it has, its present one, and its state on a drawn path."""
 
 
 @arithmetic
-def _own(fish: int, chances: Chances, observed: Observed) -> tuple[int, int, np.ndarray]:
-    """Its first step, how many it has, and its shares of the routes."""
-    return observed.offsets[fish], observed.offsets[fish + 1] - observed.offsets[fish], chances.route_share[fish]
+def _begin(batch: np.ndarray, chances: Chances, observed: Observed, work: Work) -> int:
+    """Returns the most steps that any of its fish has."""
+    longest = 0
+    for lane, fish in enumerate(batch):
+        work.whole[FIRST, lane] = observed.offsets[fish]
+        work.whole[COUNT, lane] = observed.offsets[fish + 1] - observed.offsets[fish]
+        longest = max(longest, work.whole[COUNT, lane])
+        for j in range(STATE_COUNT):
+            work.ahead[0, j, lane] = chances.start[fish, j]
+        for route in range(ROUTE_COUNT):
+            work.route_share[route, lane] = chances.route_share[fish, route]
+    return longest
 
 
 @arithmetic
-def _forward(fish: int, chances: Chances, observed: Observed, work: Work) -> float:
-    first, count, route_share = _own(fish, chances, observed)
-    unharmed, totals, log_likelihood, product = work.scratch[0], work.scratch[1], 0.0, 1.0
-    for t in range(count):
-        step, before, after, shown = np.uint64(first + t), work.ahead[t], work.ahead[t + 1], work.shown[t]
-        spared, struck, at_risk, hazard = work.spared[t], work.struck[t], work.at_risk[t], chances.hazard[:, step]
-        stay, change = chances.stay[observed.change_row[step]], chances.change[observed.change_row[step]]
+def _hazard_of(hazard: Hazard, step: int, event: int) -> float:
+    return hazard.rate[hazard.cells[step, event]] * hazard.scales[step, event]
 
-        _total_hazard(totals, (hazard,))
-        _mass(at_risk, (before,))
-        for g in range(GROUP_COUNT):
-            spared[g], struck[g] = _risks(totals[g])
-            at_risk[g] *= struck[g]
-        _by_group(unharmed, (before, spared))
-        for j in range(STATE_COUNT):
-            after[j], shown[j] = unharmed[j] * stay[j], 1.0
-        _add_changes(after, (unharmed, change))
-        _add_routes(after, (at_risk, hazard, route_share))
 
-        for instrument in range(observed.rows.shape[1]):
-            if observed.rows[step, instrument] >= 0:
-                emission = chances.emission[np.uint64(observed.rows[step, instrument])]
-                for j in range(STATE_COUNT):
-                    shown[j] *= emission[j]
-        _total(totals, (after, shown))
-        scale, product = 1 / totals[0], product * totals[0]
-        for j in range(STATE_COUNT):
-            shown[j] *= scale
-            after[j] = after[j] * shown[j] if after[j] * shown[j] > NEGLIGIBLE else 0.0
-        if not NEGLIGIBLE < product < 1 / NEGLIGIBLE:
-            log_likelihood, product = log_likelihood + np.log(product), 1.0
-    return log_likelihood + np.log(product)
+@arithmetic
+def _go_to(t: int, chances: Chances, observed: Observed, work: Work) -> tuple:
+    """Sets out each fish's hazards and ways in its step t, and returns the numbers of those steps."""
+    whole, (rate, cells, scales) = work.whole, chances.hazard
+    for lane in range(LANES):
+        whole[STEP, lane] = whole[FIRST, lane] + min(t, whole[COUNT, lane] - 1)
+    steps = each_lane(whole[STEP])
+    to_lanes(work.hazard, scales, steps, EVENT_COUNT, EVENT_COUNT)
+    for event in range(EVENT_COUNT):
+        multiply_row(work.hazard, event, rate, column_at(cells, steps, event))
+    to_lanes(work.ways, chances.ways, column_at(observed.change_row, steps, 0), WAY_COUNT, WAY_COUNT)
+    return steps
 
 
 @arithmetic
 def _risks(total: float) -> tuple[float, float]:
     """Under this total hazard: the chance of no event, and that of one for each unit of hazard."""
-    if total > SLIGHT_HAZARD:
-        lost = -np.expm1(-total)
-        return 1 - lost, lost / total
-    struck = 1 - total * (1 / 2 - total * (1 / 6 - total * (1 / 24 - total * (1 / 120 - total * (1 / 720)))))
-    return 1 - total * struck, struck
+    series = 1 - total * (1 / 2 - total * (1 / 6 - total * (1 / 24 - total * (1 / 120 - total * (1 / 720)))))
+    lost = 1 - exp(-total) if total > SLIGHT_HAZARD else total * series
+    return 1 - lost, lost / total if total > SLIGHT_HAZARD else series
 
 
 @arithmetic
-def _pick(weights: np.ndarray, count: int, luck: float) -> int:
+def _move_on(t: int, work: Work) -> None:
+    """The chance of each state at the end of step t, before its observations."""
+    before, after, totals, unharmed = work.ahead[t], work.ahead[t + 1], work.scratch[0], work.scratch[1]
+    for lane in range(LANES):
+        totals[GROUP_COUNT - 1, lane] = 0.0  # the last group is open to no event
+    _total_hazard(totals, (work.hazard,))
+    _mass(work.at_risk[t], (before,))
+    total, spared, struck, at_risk = flat(totals), flat(work.spared[t]), flat(work.struck[t]), flat(work.at_risk[t])
+    for k in range(GROUP_COUNT * LANES):
+        spared[k], struck[k] = _risks(total[k])
+        at_risk[k] *= struck[k]
+    _by_group(unharmed, (before, work.spared[t]))
+    _by_ways(after, (unharmed, work.ways))
+    _add_routes(after, (work.at_risk[t], work.hazard, work.route_share))
+
+
+@arithmetic
+def _emit(steps: tuple, chances: Chances, observed: Observed, work: Work, shown: np.ndarray) -> None:
+    """The chance of these steps' observations in each state."""
+    unseen, count = len(chances.emission) - STATE_COUNT, 0
+    for instrument, classes in enumerate(observed.class_counts):
+        places = column_at(observed.places, steps, instrument)
+        if min(places) < unseen:
+            to_lanes(work.by_class[instrument], chances.emission, places, 1, max(classes, LANES))
+            work.observing[count], count = instrument, count + 1
+    _by_instruments(shown, work.by_class, observed.class_of, work.observing[:count])
+
+
+@arithmetic
+def _forward(
+    batch: np.ndarray, longest: int, chances: Chances, observed: Observed, work: Work, exact: bool, logs: np.ndarray
+) -> None:
+    totals, shown, product, log_sum = work.scratch[0], work.scratch[1], work.scratch[2, 0], work.scratch[2, 1]
+    for lane in range(LANES):
+        log_sum[lane], product[lane] = 0.0, 1.0
+    for t in range(longest):
+        steps = _go_to(t, chances, observed, work)
+        _move_on(t, work)
+        _emit(steps, chances, observed, work, shown)
+        _total(totals, (work.ahead[t + 1], shown))
+        for lane in range(LANES):
+            left = work.whole[COUNT, lane] - t - 1
+            product[lane] *= totals[0, lane]
+            if left == 0 or (left > 0 and not NEGLIGIBLE < product[lane] < 1 / NEGLIGIBLE):
+                log_sum[lane], product[lane] = log_sum[lane] + np.log(product[lane]), 1.0
+            totals[0, lane] = 1 / totals[0, lane]
+        _scaled(shown, (shown, totals))
+        after, ratio, kept = flat(work.ahead[t + 1]), flat(shown), flat(work.shown[t])
+        for k in range(STATE_COUNT * LANES):
+            after[k] = after[k] * ratio[k] if after[k] * ratio[k] > NEGLIGIBLE else 0.0
+        for k in range(exact * (STATE_COUNT - ALIVE_STATES) * LANES):
+            kept[k] = ratio[ALIVE_STATES * LANES + k] * (after[ALIVE_STATES * LANES + k] > 0)
+    for lane, fish in enumerate(batch):
+        logs[fish] = log_sum[lane]
+
+
+@arithmetic
+def _draw_state(ahead: np.ndarray, lane: int, group: int, luck: float) -> int:
+    """Among those of a group, or among all if that is -1."""
     total = 0.0
-    for k in range(count):
-        total += weights[k]
+    for j in range(STATE_COUNT):
+        total += ahead[j, lane] * (group < 0 or _GROUP[j] == group)
     left, last = luck * total, 0
-    for k in range(count):
-        if weights[k] > 0:
-            left, last = left - weights[k], k
+    for j in range(STATE_COUNT):
+        if ahead[j, lane] > 0 and (group < 0 or _GROUP[j] == group):
+            left, last = left - ahead[j, lane], j
             if left < 0:
                 break
     return last
 
 
 @arithmetic
-def _draw_backward(
-    fish: int,
-    graph: Graph,
-    chances: Chances,
-    observed: Observed,
-    work: Work,
-    luck: np.ndarray,
-    path: tuple,
-) -> None:
-    first, count, route_share = _own(fish, chances, observed)
-    before, after, route, change = path
-    ahead, states = work.ahead, len(graph.group)
-    weights = work.scratch[0]
-    j: Any = _pick(ahead[count], states, luck[2, first])
-    for t in range(count - 1, -1, -1):
-        step, first_change, first_route = first + t, np.int64(graph.changes_into[j]), np.int64(graph.routes_into[j])
-        changes, routes = graph.changes_into[j + 1] - first_change, graph.routes_into[j + 1] - first_route
-        for k in range(changes):
-            i = graph.change_source[first_change + k]
-            unharmed = ahead[t, i] * work.spared[t, graph.group[i]]
-            weights[k] = unharmed * chances.change[observed.change_row[step], first_change + k]
-        for k in range(routes):
-            r, g = first_route + k, graph.route_group[first_route + k]
-            weights[changes + k] = work.at_risk[t, g] * chances.hazard[graph.route_event[r], step] * route_share[r]
-        stay = chances.stay[observed.change_row[step], j]
-        weights[changes + routes] = ahead[t, j] * work.spared[t, graph.group[j]] * stay
-        k = _pick(weights, changes + routes + 1, luck[0, step])
-        after[step], route[step], change[step] = j, -1, -1
-        if k < changes:
-            change[step], j = first_change + k, np.int64(graph.change_source[first_change + k])
-        elif k < changes + routes:
-            route[step] = first_route + k - changes
-            for i in range(states):
-                weights[i] = ahead[t, i] * (graph.group[i] == graph.route_group[route[step]])
-            j = _pick(weights, states, luck[1, step])
-        before[step] = j
+def _draw_way(
+    t: int, lane: int, step: Any, j: Any, chances: Chances, observed: Observed, work: Work, luck: float
+) -> tuple:
+    """The route and the change by which a fish came to state j in a step. Both are -1 if it was there already."""
+    ahead, spared, at_risk = flat(work.ahead[t])[lane:], flat(work.spared[t])[lane:], flat(work.at_risk[t])[lane:]
+    ways, share = chances.ways[np.uint64(observed.change_row[step, 0])], flat(work.route_share)[lane:]
+
+    def by_way(k: Any, source: int) -> float:
+        return ahead[np.uint32(source * LANES)] * spared[np.uint32(_GROUP[source] * LANES)] * ways[k]
+
+    def by_route(r: int) -> float:
+        hazard = _hazard_of(chances.hazard, step, _ROUTE_EVENT[r])
+        return at_risk[np.uint32(_ROUTE_GROUP[r] * LANES)] * hazard * share[np.uint32(r * LANES)]
+
+    changes, routes = range(_CHANGES_INTO[j], _CHANGES_INTO[j + 1]), range(_ROUTES_INTO[j], _ROUTES_INTO[j + 1])
+    arrived, route, change = 0.0, np.int64(-1), np.int64(-1)
+    for k in changes:
+        arrived += by_way(k, _SOURCE[k])
+    for r in routes:
+        arrived += by_route(r)
+    left = luck * (arrived + by_way(np.uint32(CHANGE_COUNT + j), j))
+    if left < arrived:
+        for k in changes:
+            if left >= 0 and by_way(k, _SOURCE[k]) > 0:
+                left, change = left - by_way(k, _SOURCE[k]), np.int64(k)
+        for r in routes:
+            if left >= 0 and by_route(r) > 0:
+                left, route, change = left - by_route(r), np.int64(r), -1
+    return route, change
 
 
 @arithmetic
-def _weigh_endings(fish: int, chances: Chances, observed: Observed, work: Work, endings: np.ndarray) -> None:
+def _draw_backward(
+    longest: int, chances: Chances, observed: Observed, work: Work, luck: np.ndarray, path: tuple
+) -> None:
+    (before, after, routes, changes), whole = path, work.whole
+    for lane in range(LANES):
+        whole[STATE, lane] = _draw_state(work.ahead[whole[COUNT, lane]], lane, -1, luck[2, whole[FIRST, lane]])
+    for t in range(longest - 1, -1, -1):
+        for lane in range(LANES):
+            if t < whole[COUNT, lane]:
+                step, j = np.uint64(whole[FIRST, lane] + t), np.uint32(whole[STATE, lane])
+                route, change = _draw_way(t, lane, step, j, chances, observed, work, luck[0, step])
+                if change >= 0:
+                    whole[STATE, lane] = _SOURCE[change]
+                elif route >= 0:
+                    whole[STATE, lane] = _draw_state(work.ahead[t], lane, _ROUTE_GROUP[route], luck[1, step])
+                before[step], after[step], routes[step], changes[step] = whole[STATE, lane], j, route, change
+
+
+@arithmetic
+def _weigh_endings(longest: int, chances: Chances, observed: Observed, work: Work, exact: tuple) -> None:
     """The chance that each event in each step was the fish's last inside: a backward pass that allows no return."""
-    first, count, route_share = _own(fish, chances, observed)
-    onward, behind, reaches = work.scratch[0], work.scratch[1], work.scratch[2]
-    ended, by_event = work.scratch[3], work.scratch[4]  # nothing else writes to these, so what has no term stays 0
+    endings, so_far = exact
+    behind, onward, reaches, sorts = work.scratch[0], work.scratch[1], work.scratch[2], work.scratch[2]
+    ended, by_event = work.scratch[3], work.scratch[4]
     for j in range(STATE_COUNT):
-        behind[j] = 1.0
-    for t in range(count - 1, -1, -1):
-        step = np.uint64(first + t)
-        hazard, stay = chances.hazard[:, step], chances.stay[observed.change_row[step]]
-        shown, after, spared = work.shown[t], work.ahead[t + 1], work.spared[t]
-        for j in range(ALIVE_STATES, STATE_COUNT):
-            reaches[j] = shown[j] * behind[j] if after[j] > 0 else 0.0
-            onward[j] = stay[j] * reaches[j]
-        _endings(ended, (reaches, work.at_risk[t], hazard, route_share))
-        for event in range(len(endings)):
-            endings[event, step] = ended[event]
-        _add_onward(onward, (reaches, chances.change[observed.change_row[step]]))
-        _onward_by_event(by_event, (reaches, work.struck[t], hazard, route_share))
-        for j in range(ALIVE_STATES, STATE_COUNT):
-            behind[j] = spared[_GROUP[j]] * onward[j] + by_event[_GROUP[j]]
+        for lane in range(LANES):
+            ended[j, lane] = by_event[j, lane] = 0.0  # what has no term stays so
+    for t in range(longest - 1, -1, -1):
+        _go_to(t, chances, observed, work)
+        for lane in range(LANES):
+            if t >= work.whole[COUNT, lane] - 1:
+                for j in range(ALIVE_STATES, STATE_COUNT):
+                    behind[j, lane] = 1.0
+        _reaches(reaches, (behind, work.shown[t]))
+        _endings(ended, (reaches, work.at_risk[t], work.hazard, work.route_share))
+        _onward(onward, (reaches, work.ways))
+        _onward_by_event(by_event, (reaches, work.struck[t], work.hazard, work.route_share))
+        _gone_by_group(behind, (onward, work.spared[t]))
+        _add_to_members(behind, (by_event,))
+        _by_sort(sorts, (work.ahead[t + 1],))
+        for lane in range(LANES):
+            if t < work.whole[COUNT, lane]:
+                step = np.uint64(work.whole[STEP, lane])
+                for event in range(len(endings)):
+                    endings[event, step] = ended[event, lane]
+                for sort in range(SORT_COUNT):
+                    so_far[sort, step] = sorts[sort, lane]
 
 
 @lean
 def forward_backward(
-    graph: Graph,
     chances: Chances,
     observed: Observed,
-    chosen: np.ndarray,
+    batches: np.ndarray,
     luck: np.ndarray,
     path: tuple,
     exact: tuple[np.ndarray, np.ndarray],
     work: Work,
     logs: np.ndarray,
 ) -> None:
-    """Puts each ``chosen`` fish's log-likelihood in ``logs``, and draws its ``path`` by three rows of ``luck``.
+    """Puts the log-likelihood of each of their fish in ``logs``, and draws its ``path`` by three rows of ``luck``.
 
     If the arrays of ``exact`` have rows, the first gets the chance of each ending in each step. The second gets that
     of each sort of state, given only the record up to then.
     """
-    endings, so_far = exact
-    for fish in chosen:
-        first, count, _ = _own(fish, chances, observed)
-        for i in range(STATE_COUNT):
-            work.ahead[0, i] = chances.start[fish, i]
-        logs[fish] = _forward(fish, chances, observed, work)
-        _draw_backward(fish, graph, chances, observed, work, luck, path)
-        if len(endings):
-            _weigh_endings(fish, chances, observed, work, endings)
-            for t in range(count):
-                _by_sort(work.scratch[0], (work.ahead[t + 1],))
-                for sort in range(len(so_far)):
-                    so_far[sort, first + t] = work.scratch[0, sort]
+    is_exact = len(exact[0]) > 0
+    for number in range(len(batches)):
+        batch = batches[number]
+        longest = _begin(batch, chances, observed, work)
+        _forward(batch, longest, chances, observed, work, is_exact, logs)
+        _draw_backward(longest, chances, observed, work, luck, path)
+        if is_exact:
+            _weigh_endings(longest, chances, observed, work, exact)
+
+
+def batches_of(fish: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Those whose records are alike in length go together, the longest first. The last fish fills up its batch."""
+    ordered = fish[np.argsort(-np.diff(offsets)[fish], kind="stable")]
+    return np.append(ordered, ordered[-1:].repeat(-len(fish) % LANES)).reshape(-1, LANES)

@@ -73,39 +73,17 @@ def draw_effects(
 
 
 @lean
-def spread_rates(
-    rate: np.ndarray, events: np.ndarray, cells: np.ndarray, scales: np.ndarray, hazard: np.ndarray
-) -> None:
-    """Fills in the ``hazard`` of each of a cause's events in each step. ``cells`` and ``scales`` are terms by steps."""
-    for term in range(len(events)):
-        for step in range(cells.shape[1]):
-            hazard[events[term], step] = rate[cells[term, step]] * scales[term, step]
-
-
-@lean
 def tally_cells(
-    events: np.ndarray,
-    cells: np.ndarray,
-    scales: np.ndarray,
-    is_open: np.ndarray,
-    path: tuple[np.ndarray, np.ndarray, np.ndarray],
-    sums: np.ndarray,
+    cells: np.ndarray, scales: np.ndarray, is_open: np.ndarray, before: np.ndarray, spared: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Adds each cell's events and exposure to the two rows of ``sums``.
+    """Adds each cell's exposure to ``sums``. ``cells`` and ``scales`` are steps by events.
 
-    ``path`` has each step's state at the start, its event or -1, and the share of it that passed before any event.
+    Each step began in the state ``before``, and the share ``spared`` of it passed before any event.
     """
-    before, befell, spared = path
-    for term in range(len(events)):
-        cell, exposure = cells[term, 0], 0.0
-        for step in range(len(before)):
-            if cells[term, step] != cell:  # steps in a row mostly share a cell, and their sum need not wait on memory
-                sums[1, cell] += exposure
-                cell, exposure = cells[term, step], 0.0
-            exposure += is_open[events[term], before[step]] * spared[step] * scales[term, step]
-            if befell[step] == events[term]:
-                sums[0, cell] += 1
-        sums[1, cell] += exposure
+    for step in range(len(before)):
+        is_exposed, share = is_open[np.uint64(before[step])], spared[step]
+        for event in range(cells.shape[1]):
+            sums[cells[step, event]] += is_exposed[event] * share * scales[step, event]
 
 
 @lean

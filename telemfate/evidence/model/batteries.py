@@ -68,28 +68,27 @@ class Batteries:
         log_age = np.log(np.maximum(steps["tag_age_days"] + (steps.days - 1) / 2, 1) / life)
         classes = np.clip(np.searchsorted(LOG_AGES, log_age) - 1, 0, len(LOG_AGES) - 2)
         reached, self.age = np.unique(classes, return_inverse=True)
-        self._hazard, self._cell = hazards()[reached], self.batch * len(reached) + self.age
+        self._hazard, self.cell = hazards()[reached], self.batch * len(reached) + self.age
+        self.cell_count = len(self.is_stated) * len(reached)
 
     def start(self) -> np.ndarray:
         """Long-lived, so that any batch that ends early has to show it."""
         return np.full(len(self.is_stated), np.flatnonzero((LOG_MEDIAN > 0.1) & (SPREAD.max() == SPREAD))[0])
 
-    def hazard(self, curves: np.ndarray) -> np.ndarray:
-        """For each step."""
-        return self._hazard[:, curves].T.ravel()[self._cell] * self.lives
+    def rate(self, curves: np.ndarray) -> np.ndarray:
+        """For each cell, which is a batch at an age: its hazard per nominal life."""
+        return self._hazard[:, curves].T.ravel()
 
     def log_prior(self, curves: np.ndarray) -> float:
         """Against that of each batch's most probable curve."""
         return sum(LOG_PRIOR[stated][curve] - LOG_PRIOR[stated].max() for stated, curve in zip(self.is_stated, curves))
 
-    def draw(self, exposed: np.ndarray, stopped: np.ndarray, rival: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """From the share of each step for which the tag worked, and the steps in which one fell silent for any reason.
+    def draw(self, worked: np.ndarray, stopped: np.ndarray, rival: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """From the lives for which tags worked in each cell, and the steps in which one fell silent for any reason.
 
         ``rival`` is the hazard of the other reasons. Summing over them lets a batch take up many losses at once.
         """
-        ages = len(self._hazard)
-        lives = np.bincount(self._cell, exposed * self.lives, len(self.is_stated) * ages).reshape(-1, ages)
-        logs = -lives @ self._hazard
+        logs = -worked.reshape(-1, len(self._hazard)) @ self._hazard
         each = np.log(self._hazard[self.age[stopped]] * self.lives[stopped, None] + rival[:, None])
         curves = np.empty(len(logs), int)
         for batch, is_stated in enumerate(self.is_stated):

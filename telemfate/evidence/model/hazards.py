@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,25 +39,38 @@ class Cause:
     ) -> None:
         """An effect's prior is a gamma, or the shapes among which the study chooses. All terms have the ``groups``."""
         effects = {**effects, **dict.fromkeys(groups, priors.GROUPS)}
-        terms = tuple(term._replace(levels={**term.levels, **groups}) for term in terms)
-        size = len(terms[0].scale)
-        levels = {
-            name: np.concatenate([np.broadcast_to(term.levels.get(name, NO_EFFECT), size) for term in terms]).astype(
-                int
-            )
-            for name in effects
-        }
-        cell, example = distinct(*levels.values())
-        self.cells, self.cell_count = cell.reshape(len(terms), size).astype(np.uint32), len(example)
-        self.events, self.scales = np.array([one.event for one in terms]), np.array([one.scale for one in terms], float)
+        own = [_distinct_levels(term._replace(levels={**term.levels, **groups}), effects) for term in terms]
+        levels = np.hstack([table for _, table in own])
+        cell, example = distinct(*levels)
+        firsts = np.cumsum([0, *(table.shape[1] for _, table in own)])
+        self.terms = {term.event: (cell[first + row], term.scale) for term, (row, _), first in zip(terms, own, firsts)}
+        """For each event: the cell of each step, and its scale."""
+        self.cell_count = len(example)
         self.rates = Rates(
             {
-                name: Factor(levels[name][example], *prior)
-                if isinstance(prior, Gamma)
-                else Factor(levels[name][example], shapes=prior)
-                for name, prior in effects.items()
+                name: Factor(level, *prior) if isinstance(prior, Gamma) else Factor(level, shapes=prior)
+                for (name, prior), level in zip(effects.items(), levels[:, example])
             }
         )
+
+
+def _distinct_levels(term: Term, factors: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:
+    """For each step, its column in a table of the levels of the factors that has no two alike; and that table."""
+    levels = [term.levels.get(name, NO_EFFECT) for name in factors]
+    column, example = distinct(np.zeros(len(term.scale), int), *filter(np.ndim, levels))
+    return column, np.array([np.broadcast_to(level, len(column))[example] for level in levels], int)
+
+
+class Hazard(NamedTuple):
+    """The cumulative hazard of each event in each step is ``rate[cells] * scales``. Both are steps by events."""
+
+    rate: np.ndarray
+    cells: np.ndarray
+    scales: np.ndarray
+
+    def at(self, steps: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Events by steps."""
+        return (self.rate[self.cells[steps]] * self.scales[steps]).T
 
 
 def causes(steps: Steps) -> dict[str, Cause]:

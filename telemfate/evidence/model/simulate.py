@@ -64,7 +64,7 @@ def simulate_days(
     while True:
         transitions, earlier = Transitions(steps, model.gut_days), state
         values = carried_over(parameters.transitions, transitions.start(Lean(True, True)))
-        alter(hazard := transitions.hazard(values))
+        alter(hazard := transitions.hazard(values).at().copy())
         before, state, event = _walk(transitions, values, hazard, seed)
         if earlier is not None and np.array_equal(state, earlier):
             break
@@ -81,7 +81,7 @@ def simulate_days(
 def _walk(transitions: Transitions, values: Values, hazard: np.ndarray, seed: int) -> tuple[np.ndarray, ...]:
     """All the fish together, a day at a time. A fish's luck does not depend on how many fish or days follow."""
     steps, route_share = transitions.steps, transitions.route_share(values)
-    stay, change = transitions.change(values)
+    change, stay = transitions.change(values)
     can_take = GRAPH.route_group == GRAPH.group[:, None]
     unharmed = np.dstack([(np.arange(len(STATES))[:, None] == SOURCE) * change[:, None], stay])
     targets = np.concatenate([GRAPH.route_target, GRAPH.change_target, [0]])

@@ -8,10 +8,10 @@ import numpy as np
 
 from telemfate.evidence.model import priors
 from telemfate.evidence.model import states as s
-from telemfate.evidence.model._rate_kernels import spread_rates, tally_cells
+from telemfate.evidence.model._rate_kernels import tally_cells
 from telemfate.evidence.model.batteries import Batteries
 from telemfate.evidence.model.graph import CHANGES, GRAPH, IS_OPEN, ROUTES, Change, Path
-from telemfate.evidence.model.hazards import Cause, causes
+from telemfate.evidence.model.hazards import Hazard, causes
 from telemfate.evidence.model.instruments.gates import BEYOND
 from telemfate.evidence.model.parameters import KNOWN, Effects, Factor, Lean, Rates, Table, distinct, share_before
 from telemfate.evidence.model.priors import Gamma
@@ -28,6 +28,7 @@ LEAN = 10.0
 """A chain starts with the rates that it favours this many times those of their rivals."""
 BURIAL = next(number for number, change in enumerate(CHANGES) if change.rate == "buried")
 ROUTE_EVENT = np.append(GRAPH.route_event.astype(int), -1)
+OPEN_TO = IS_OPEN.T.copy()
 IS_STOPPED, IS_DEAD = s.of_kind(Kind.SILENT, Kind.FLAT), s.of_kind(Kind.DEAD)
 MAY_BE_BATTERY = np.isin([*Event, -1], (Event.LOST, Event.LOST_AWAY, Event.FLAT, -1))
 """For each event, and last for none: a silence that began with it could have been a flat battery."""
@@ -67,6 +68,11 @@ def _branch(route: s.Route) -> int:
 
 
 BRANCH = np.array([_branch(route) for route in ROUTES])
+BRANCHES = {
+    event: (ROUTE_EVENT[:-1, None] == event) & (BRANCH[:, None] == np.arange(len(fork.mean)))
+    for event, fork in FORKS.items()
+}
+"""For each fork: routes by its branches."""
 
 
 def _change_rates(gut_days: float, hears_beyond: bool) -> tuple[Rates, list[str]]:
@@ -91,28 +97,30 @@ def _change_rates(gut_days: float, hears_beyond: bool) -> tuple[Rates, list[str]
     return Rates(factors), list(rates)
 
 
-class _Tally:
-    """A path's events, and the share of each step that passed before one."""
+class _Tally(NamedTuple):
+    """What a path shows of the hazards."""
 
-    def __init__(self, hazard: np.ndarray, path: Path, rng: np.random.Generator) -> None:
-        self.before, self.struck = path.before, np.flatnonzero(path.route >= 0)
-        self.event, self.spared = ROUTE_EVENT[path.route], np.ones(len(path.route))
-        total = (hazard[:, self.struck] * IS_OPEN[:, path.before[self.struck]]).sum(axis=0)
-        self.spared[self.struck] = share_before(total, rng)
+    struck: np.ndarray
+    """The steps that had an event."""
+    events: np.ndarray
+    exposure: np.ndarray
+    """Of each cell."""
 
-    def exposure_to(self, event: Event) -> np.ndarray:
-        return IS_OPEN[event][self.before] * self.spared
+    @classmethod
+    def of(cls, hazard: Hazard, path: Path, rng: np.random.Generator) -> _Tally:
+        struck, spared, exposure = np.flatnonzero(path.route >= 0), np.ones(len(path.route)), np.zeros(len(hazard.rate))
+        spared[struck] = share_before((hazard.at(struck) * IS_OPEN[:, path.before[struck]]).sum(axis=0), rng)
+        tally_cells(hazard.cells, hazard.scales, OPEN_TO, path.before, spared, exposure)
+        events = np.bincount(hazard.cells[struck, ROUTE_EVENT[path.route[struck]]], minlength=len(exposure))
+        return cls(struck, events.astype(float), exposure)
 
-    def by_cell(self, cause: Cause) -> tuple[np.ndarray, np.ndarray]:
-        """Its events, and the exposure to it."""
-        sums = np.zeros((2, cause.cell_count))
-        tally_cells(cause.events, cause.cells, cause.scales, IS_OPEN, (self.before, self.event, self.spared), sums)
-        return sums[0], sums[1]
+    def within(self, cells: slice) -> tuple[np.ndarray, np.ndarray]:
+        return self.events[cells], self.exposure[cells]
 
 
 class Transitions:
     def __init__(self, steps: Steps, gut_days: float) -> None:
-        self.steps, self.causes, self.batteries = steps, causes(steps), Batteries(steps)
+        self.steps, self.batteries = steps, Batteries(steps)
         self.changes, self.change_names = _change_rates(gut_days, bool((steps["day_ends"] == BEYOND).any()))
         usual = self.changes.of(self.changes.usual())[: len(CHANGES)]
         self._prior_shares = usual / np.bincount(SOURCE, usual)[SOURCE]
@@ -123,10 +131,25 @@ class Transitions:
         has_sign = (steps["heard"] == 1) | (steps["found"] == 1)
         self.last_sign_day = steps.day[np.maximum(steps.latest(has_sign), steps.first)]
         self._long_silent = steps.day - self.last_sign_day > MIGRATING_DAYS
-        self._just_fixed = CERTAIN * (np.roll(steps["fixed"], 1) & (steps.first != np.arange(len(steps))))
+        self._number_cells()
+
+    def _number_cells(self) -> None:
+        """The first cell has a rate of 1. The batteries' follow, and then those of each cause."""
+        steps, batteries = self.steps, self.batteries
+        self._cells, self._scales = (np.zeros((len(steps), len(Event)), kind) for kind in (np.uint32, float))
+        self._scales[:, Event.FIXED] = CERTAIN * (np.roll(steps["fixed"], 1) & (steps.first != np.arange(len(steps))))
+        self._cells[:, Event.FLAT], self._scales[:, Event.FLAT] = 1 + batteries.cell, batteries.lives
+        self._battery_cells = own = slice(1, 1 + batteries.cell_count)
+        self.causes: dict[str, Rates] = {}
+        self._cells_of: dict[str, slice] = {}
+        for name, cause in causes(steps).items():
+            self._cells_of[name] = own = slice(own.stop, own.stop + cause.cell_count)
+            self.causes[name] = cause.rates
+            for event, (cell, scale) in cause.terms.items():
+                self._cells[:, event], self._scales[:, event] = own.start + cell, scale
 
     def start(self, lean: Lean) -> Values:
-        effects, changes = {name: cause.rates.usual() for name, cause in self.causes.items()}, self.changes.usual()
+        effects, changes = {name: rates.usual() for name, rates in self.causes.items()}, self.changes.usual()
         deaths, losses = (np.sqrt(LEAN) if favoured else 1 / LEAN for favoured in lean)
         effects["dies"]["stage"] *= deaths
         changes["restlessness"] /= np.sqrt(deaths)
@@ -142,19 +165,22 @@ class Transitions:
     def at_release(self, values: Values) -> np.ndarray:
         """Fish by states."""
         chances, known = np.zeros((len(self.starts_in), len(STATES))), self.starts_in >= 0
-        chances[np.ix_(~known, RELEASED_AS)] = self.temperaments(values)
+        chances[:, RELEASED_AS] = np.outer(~known, self.temperaments(values))
         chances[known, self.starts_in[known]] = 1
         return chances
 
-    def hazard(self, values: Values) -> np.ndarray:
-        """Events by steps."""
-        hazard = np.zeros((len(Event), len(self.steps)))
-        for name, cause in self.causes.items():
-            spread_rates(cause.rates.of(values.causes[name]), cause.events, cause.cells, cause.scales, hazard)
-        hazard[Event.FLAT], hazard[Event.FIXED] = self.batteries.hazard(values.batteries), self._just_fixed
+    def hazard(self, values: Values) -> Hazard:
+        by_cause = (rates.of(values.causes[name]) for name, rates in self.causes.items())
+        rate, cells, scales = (
+            np.hstack([1, self.batteries.rate(values.batteries), *by_cause]),
+            self._cells,
+            self._scales,
+        )
         if np.isfinite(values.fatal_from_day):
-            hazard[Event.LOST_AWAY, self._long_silent & (self.last_sign_day >= values.fatal_from_day)] = CERTAIN
-        return hazard
+            is_fatal = self._long_silent & (self.last_sign_day >= values.fatal_from_day)
+            cells, scales = cells.copy(), scales.copy()
+            cells[is_fatal, Event.LOST_AWAY], scales[is_fatal, Event.LOST_AWAY] = 0, CERTAIN
+        return Hazard(rate, cells, scales)
 
     def trip_shares(self, values: Values) -> np.ndarray:
         trips = values.changes["share"][[list(priors.SHARES).index(name) for name in TRIP_SHARES]]
@@ -170,7 +196,7 @@ class Transitions:
         return rate, np.bincount(SOURCE, rate, len(STATES))
 
     def change(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        """Rows for the steps' ``change_row``: the chance that each state has no change, and of each change.
+        """Rows for the steps' ``change_row``: the chance of each change, and that each state has none.
 
         Only a departure that was heard beyond the gate has the study's own shares of trips. The rest have the prior's,
         or else the gaps between the visits of a fish that lives by a gate would teach that most departures are trips.
@@ -179,26 +205,27 @@ class Transitions:
         any_change = -np.expm1(-np.outer(self.steps.days[self._example], total))
         keeps_prior = np.outer(~self._was_beyond[self._example], IS_CROSSING[SOURCE])
         share = np.where(keeps_prior, self._prior_shares, rate / total[SOURCE])
-        return 1 - any_change, share * any_change.take(SOURCE, axis=1)
+        return share * any_change.take(SOURCE, axis=1), 1 - any_change
 
-    def draw(self, values: Values, hazard: np.ndarray, path: Path, rng: np.random.Generator) -> Values:
-        tally = _Tally(hazard, path, rng)
+    def draw(self, values: Values, hazard: Hazard, path: Path, rng: np.random.Generator) -> Values:
+        tally = _Tally.of(hazard, path, rng)
         effects = {
-            name: cause.rates.draw(values.causes[name], *tally.by_cell(cause), rng)
-            for name, cause in self.causes.items()
+            name: rates.draw(values.causes[name], *tally.within(self._cells_of[name]), rng)
+            for name, rates in self.causes.items()
         }
-        branch, event, forks = BRANCH[path.route[tally.struck]], tally.event[tally.struck], {}
-        for one, table in self.forks.items():
-            taken = branch[(event == one) & (branch >= 0)]
-            forks[one] = table.draw(np.bincount(taken, minlength=table.mean.size), rng)
+        taken = np.bincount(path.route[tally.struck], minlength=len(ROUTES))
+        forks = {event: table.draw(taken @ BRANCHES[event], rng) for event, table in self.forks.items()}
         changes = self._draw_changes(values, path, rng)
-        curves = self._draw_batteries(values, hazard, path, tally.exposure_to(Event.FLAT), rng)
+        curves = self._draw_batteries(values, hazard, path, tally.exposure[self._battery_cells], rng)
         return Values(effects, forks, changes, curves)
 
-    def log_occam(self, values: Values, hazard: np.ndarray, path: Path, rng: np.random.Generator) -> float:
+    def log_occam(self, values: Values, hazard: Hazard, path: Path, rng: np.random.Generator) -> float:
         """Of all the hazards, the batteries' among them: see `Rates.log_occam`."""
-        tally = _Tally(hazard, path, rng)
-        prices = [one.rates.log_occam(values.causes[name], *tally.by_cell(one)) for name, one in self.causes.items()]
+        tally = _Tally.of(hazard, path, rng)
+        prices = [
+            rates.log_occam(values.causes[name], *tally.within(self._cells_of[name]))
+            for name, rates in self.causes.items()
+        ]
         return sum(prices) + self.batteries.log_prior(values.batteries)
 
     def _draw_changes(self, values: Values, path: Path, rng: np.random.Generator) -> Effects:
@@ -218,12 +245,12 @@ class Transitions:
         return self.changes.draw(values.changes, np.append(events, released), exposure, rng)
 
     def _draw_batteries(
-        self, values: Values, hazard: np.ndarray, path: Path, exposed: np.ndarray, rng: np.random.Generator
+        self, values: Values, hazard: Hazard, path: Path, worked: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        ended = np.flatnonzero(IS_STOPPED[path.state] & (exposed > 0))
-        event = ROUTE_EVENT[path.route[ended]]
-        ended = ended[MAY_BE_BATTERY[event] & (self.batteries.lives[ended] > 0)]
+        ended = np.flatnonzero(path.state != path.before)
+        ended = ended[IS_STOPPED[path.state[ended]] & (IS_OPEN[Event.FLAT, path.before[ended]] > 0)]
+        ended = ended[MAY_BE_BATTERY[ROUTE_EVENT[path.route[ended]]] & (self.batteries.lives[ended] > 0)]
         before = path.before[ended]
-        rival = (hazard[:, ended] * IS_OPEN[:, before])[[Event.LOST, Event.LOST_AWAY]].sum(axis=0)
+        rival = (hazard.at(ended) * IS_OPEN[:, before])[[Event.LOST, Event.LOST_AWAY]].sum(axis=0)
         rival += IS_DEAD[before] * self._rates(values)[0][BURIAL] * self.steps.days[ended]
-        return self.batteries.draw(exposed, ended, rival, rng)
+        return self.batteries.draw(worked, ended, rival, rng)

@@ -8,8 +8,9 @@ import numpy as np
 
 from telemfate.evidence.model import priors, transitions
 from telemfate.evidence.model import states as s
-from telemfate.evidence.model._kernels import Chances, Observed, Work, forward_backward
-from telemfate.evidence.model.graph import GRAPH, Path
+from telemfate.evidence.model._kernels import Chances, Observed, Work, batches_of, forward_backward
+from telemfate.evidence.model.graph import Path
+from telemfate.evidence.model.hazards import Hazard
 from telemfate.evidence.model.instruments import calls, gates, pace, receivers, reports, searches, sensors
 from telemfate.evidence.model.instruments.base import Categorical, Instrument
 from telemfate.evidence.model.instruments.fixes import Fixes, log_prior
@@ -56,7 +57,7 @@ class Sweep(NamedTuple):
     parameters: Parameters
     logs: np.ndarray
     """Each fish's log-likelihood."""
-    hazard: np.ndarray
+    hazard: Hazard
     path: Path
     endings: np.ndarray
     """Endings by steps: the chance that each ended the fish's time inside for good. No rows unless asked for."""
@@ -79,9 +80,16 @@ class Model:
         self.route_weights = calls.route_weights(steps)
         self.instruments = {one.name: one for one in found}
 
-        sizes = [len(one.emission(one.start(Lean(True, True)))) for one in found]
-        rows = [np.where(one.rows < 0, -1, one.rows + first) for one, first in zip(found, np.cumsum([0, *sizes]))]
-        self.observed = Observed(steps.offsets, self.transitions.change_row, np.array(rows, np.int32).T.copy())
+        shapes = np.array([one.emission(one.start(Lean(True, True))).shape for one in found], int).reshape(-1, 2)
+        *firsts, unseen = np.append(0, shapes.prod(axis=1).cumsum())
+        places = np.empty((len(steps), len(found)), np.uint32)
+        for column, one, first, (_, classes) in zip(places.T, found, firsts, shapes):
+            column[:] = np.where(one.rows < 0, unseen, first + one.rows * classes)
+        class_of = np.array([one.class_of for one in found], np.uint8).reshape(-1, len(s.STATES))
+        self.observed = Observed(
+            steps.offsets, self.transitions.change_row[:, None], places, class_of, shapes[:, 1].copy()
+        )
+        self._batches = batches_of(np.arange(steps.fish_count), steps.offsets)
 
     def start(self, lean: Lean) -> Parameters:
         return Parameters(
@@ -90,11 +98,10 @@ class Model:
 
     def chances(self, parameters: Parameters) -> Chances:
         own, values = self.transitions, parameters.transitions
-        emissions = [one.emission(parameters.instruments[name]) for name, one in self.instruments.items()]
-        emission = np.empty((sum(map(len, emissions)), len(s.STATES)))
-        np.concatenate(emissions, out=emission)
-        route_share = own.route_share(values) * self.route_weights
-        return Chances(own.at_release(values), own.hazard(values), route_share, *own.change(values), emission)
+        tables = [one.emission(parameters.instruments[name]) for name, one in self.instruments.items()]
+        emission = np.concatenate([*tables, np.ones(len(s.STATES))], axis=None)
+        route_share, ways = own.route_share(values) * self.route_weights, np.hstack(own.change(values))
+        return Chances(own.at_release(values), own.hazard(values), route_share, ways, emission)
 
     def __reduce__(self) -> tuple:
         """A worker of a cluster makes the rest again."""
@@ -117,15 +124,16 @@ class Model:
         with one_at_a_time(count := len(self.steps)):
             chances, path, luck = self.chances(parameters), Path.empty(count), rng.random((3, count))
             endings, so_far = (np.zeros((exact * rows, count), np.float32) for rows in (len(s.ENDINGS), s.SORT_COUNT))
-            logs, longest = np.zeros(self.steps.fish_count), np.diff(self.steps.offsets).max()
-        fish, threads = np.arange(len(logs)) if only is None else only, min(threads, count // STEPS_FOR_A_THREAD + 1)
+            logs, offsets = np.zeros(self.steps.fish_count), self.steps.offsets
+        batches = self._batches if only is None else batches_of(only, offsets)
+        threads = min(threads, count // STEPS_FOR_A_THREAD + 1)
 
-        def run(part: np.ndarray) -> None:
-            work = Work.empty(longest)
-            forward_backward(GRAPH, chances, self.observed, part, luck, tuple(path), (endings, so_far), work, logs)
+        def run(thread: int) -> None:
+            own = np.ascontiguousarray(batches[thread::threads])
+            work = Work.empty((offsets[own + 1] - offsets[own]).max(initial=0), self.observed.class_counts)
+            forward_backward(chances, self.observed, own, luck, tuple(path), (endings, so_far), work, logs)
 
-        even = np.searchsorted(self.steps.offsets[fish], np.arange(1, threads) * count / threads)
-        list(in_threads(run, np.split(fish, even), threads))
+        list(in_threads(run, range(threads), threads))
         return Sweep(parameters, logs, chances.hazard, path, endings, so_far)
 
     def log_occam(self, sweep: Sweep, rng: np.random.Generator) -> float:

@@ -7,10 +7,10 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from telemfate.models.engine.elementary import exp
 from telemfate.models.engine.likelihood import POINTER
 from telemfate.models.engine.stripes import Stripes, add_product, add_transposed_product
 from telemfate.runtime.compiled import arithmetic, kernel, lean
+from telemfate.runtime.elementary import exp
 from telemfate.runtime.lanes import dot, total_of
 
 FLAT, NORMAL, LOGISTIC, LOG_GAMMA, EFFECT, WAVE = range(6)

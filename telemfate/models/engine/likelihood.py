@@ -16,8 +16,8 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from telemfate.models.engine.elementary import exp
 from telemfate.runtime.compiled import arithmetic, callback
+from telemfate.runtime.elementary import exp
 
 POINTER = numba.types.CPointer(numba.float64)
 SIGNATURE = numba.float64(POINTER, POINTER, POINTER, POINTER)

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from telemfate.models.engine.elementary import exp, log
 from telemfate.models.engine.likelihood import TINY, index, table, view
 from telemfate.runtime.compiled import arithmetic
+from telemfate.runtime.elementary import exp, log
 
 CELLS, SEEN, UNSEEN, COUNTS, STOPS, WEIGHTS, RANKS = range(7)
 F, M, E, LENGTH, EXPOSURE = range(5)

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from telemfate.models.engine.elementary import log
 from telemfate.models.engine.likelihood import TINY, index, leaving, table, view
 from telemfate.runtime.compiled import arithmetic
+from telemfate.runtime.elementary import log
 from telemfate.runtime.lanes import dot
 
 F, M, E, P, REPORTED, FOUND, LENGTH, CELL_COLUMNS = range(8)

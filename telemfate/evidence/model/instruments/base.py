@@ -20,11 +20,13 @@ class Instrument(Protocol):
     name: str
     rows: np.ndarray
     """For each step: its row of the emission, or -1 if nothing was observed."""
+    class_of: np.ndarray
+    """For each state, its class. The instrument cannot tell those of a class apart."""
 
     def start(self, lean: Lean) -> Any: ...
 
     def emission(self, values: Any) -> np.ndarray:
-        """Rows by states: the chance of each observation."""
+        """Rows by classes: the chance of each observation."""
 
     def draw(self, values: Any, state: np.ndarray, rng: np.random.Generator) -> Any:
         """New values from their posterior, given the state in each step."""
@@ -71,7 +73,7 @@ class Categorical:
         return self.table.mean
 
     def emission(self, values: np.ndarray) -> np.ndarray:
-        return values.reshape(len(values), -1)[self.class_of].T
+        return values.reshape(len(values), -1).T
 
     def counts(self, state: np.ndarray) -> np.ndarray:
         counts = np.zeros(self.table.mean.shape, np.int64)

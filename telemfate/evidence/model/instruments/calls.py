@@ -54,7 +54,7 @@ def route_weights(steps: Steps) -> np.ndarray:
 class Calls:
     """It has no parameters."""
 
-    name = "called"
+    name, class_of = "called", np.arange(len(s.STATES))
 
     def __init__(self, steps: Steps) -> None:
         self.rows = steps[self.name]

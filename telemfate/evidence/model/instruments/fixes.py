@@ -76,7 +76,7 @@ class Values(NamedTuple):
 
 
 class Fixes:
-    name = "step_m"
+    name, class_of = "step_m", CLASS_OF
 
     def __init__(self, steps: Steps) -> None:
         self.seen = seen = np.flatnonzero(np.isfinite(steps["step_m"]))
@@ -120,7 +120,7 @@ class Fixes:
     def emission(self, values: Values) -> np.ndarray:
         density = np.exp(self._log_density(values, np.arange(len(CLASSES))[:, None]))
         odd = values.odd[ODD_SHARE_OF, None]
-        return ((1 - odd) * density + odd * density[ODD_CLASS])[CLASS_OF].T
+        return ((1 - odd) * density + odd * density[ODD_CLASS]).T
 
     def draw(self, values: Values, state: np.ndarray, rng: np.random.Generator) -> Values:
         own = CLASS_OF[state[self.seen]]

@@ -138,7 +138,7 @@ class Values(NamedTuple):
 
 
 class Hearing:
-    name = "heard"
+    name, class_of = "heard", CLASS_OF
 
     def __init__(self, steps: Steps) -> None:
         seen = np.flatnonzero(steps["heard"] != UNSEEN)
@@ -160,7 +160,7 @@ class Hearing:
 
     def emission(self, values: Values) -> np.ndarray:
         expected = RATES.of(values.usual)[self._cell] * self._dated(values, self._fortnight) * self._days
-        return np.where(self._heard, -np.expm1(-expected), np.exp(-expected))[CLASS_OF].T
+        return np.where(self._heard, -np.expm1(-expected), np.exp(-expected)).T
 
     def draw(self, values: Values, state: np.ndarray, rng: np.random.Generator) -> Values:
         counts = np.zeros(self._cell.size, np.int64)

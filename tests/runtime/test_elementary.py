@@ -3,8 +3,8 @@
 import numpy as np
 from pytest import approx
 
-from telemfate.models.engine.elementary import exp, log
 from telemfate.runtime.compiled import kernel
+from telemfate.runtime.elementary import exp, log
 
 
 @kernel
