@@ -242,6 +242,6 @@ def _model(results: Results) -> list[str]:
     return [
         *text,
         f"We report posterior medians and 95% credible intervals from {model.chains} chains of {model.draws:,} "
-        "draws of the No-U-Turn sampler "
+        "draws by Hamiltonian Monte Carlo "
         f"(largest R-hat {statistics['max_rhat']:.3f}, smallest effective sample size {statistics['min_ess']:,.0f}).",
     ]

@@ -10,7 +10,7 @@ from pytest import approx
 import telemfate
 from telemfate.api.given.histories import as_histories
 from telemfate.errors import Findings
-from telemfate.models.engine import estimates, sampling
+from telemfate.models.engine import sampling
 from telemfate.models.engine.months import months_text
 from telemfate.models.engine.quantities import spans
 from telemfate.models.telemetry.detection import draw_detection
@@ -131,14 +131,13 @@ def test_detection_is_pooled_as_far_as_the_periods_are_alike():
 
 
 def test_short_paths_give_the_same_posterior_and_give_way_if_they_stick(monkeypatch):
-    def fit(many, short=sampling.SHORT_PATH):
-        monkeypatch.setattr(estimates, "MANY_PARAMETERS", many)
-        monkeypatch.setattr(sampling, "SHORT_PATH", short)
-        return telemfate.fit(simulate(), draws=500, chains=2)
+    def fit(length):
+        monkeypatch.setattr(sampling, "SHORT_PATH", length)
+        return telemfate.fit(simulate(), draws=1000, chains=2)
 
-    whole, short, too_short = fit(10_000), fit(1), fit(1, short=0.1)
-    assert short.statistics["gradients"] < 0.8 * whole.statistics["gradients"]
-    for other in (short, too_short):
+    short, whole, too_long = map(fit, (sampling.SHORT_PATH, 0, 2 * np.pi))  # a whole turn ends where it began
+    assert short.statistics["gradients"] < 0.5 * whole.statistics["gradients"]
+    for other in (short, too_long):
         assert other.statistics["converged"]
         assert total(other, "F")[["lower", "upper"]].tolist() == approx(
             total(whole, "F")[["lower", "upper"]].tolist(), rel=0.06

@@ -23,7 +23,7 @@ LOG_MEDIAN, SPREAD = (grid.ravel() for grid in np.meshgrid(LOG_MEDIANS, priors.L
 
 def worn(log_age: np.ndarray, curve: np.ndarray | int) -> np.ndarray:
     """The cumulative hazard of a curve, at the log of an age in nominal lives."""
-    return np.logaddexp(0, (log_age - LOG_MEDIAN[curve]) / SPREAD[curve]) + priors.EARLY_FAILURES * np.exp(log_age)
+    return np.log1p(np.exp((log_age - LOG_MEDIAN[curve]) / SPREAD[curve])) + priors.EARLY_FAILURES * np.exp(log_age)
 
 
 def _shares(*parts: tuple[float, priors.LogNormal]) -> np.ndarray:

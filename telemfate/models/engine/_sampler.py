@@ -1,7 +1,8 @@
-"""The No-U-Turn sampler, compiled together with the density so that a step never returns to Python.
+"""Hamiltonian Monte Carlo, compiled together with the density so that a step never returns to Python.
 
-Multinomial sampling along the path (Betancourt 2017), with the step size tuned by dual averaging (Hoffman and Gelman
-2014). Each parameter's scale comes from the spread of both its draws and its gradients, which settles quickly.
+A move is a short path of a set length (`_short_path`), or one of the No-U-Turn sampler (`_until_u_turn`), which costs
+several times as much and can follow a long ridge. The step size is tuned by dual averaging (Hoffman and Gelman 2014).
+Each parameter's scale comes from the spread of both its draws and its gradients, which settles quickly.
 The sampler moves in a warped space, in which each parameter is close to normal: see `bend`.
 """
 
@@ -15,6 +16,13 @@ from telemfate.runtime.lanes import dot
 
 MAX_DEPTH = 10
 DIVERGENT = 1000.0
+OUTER_KICK = 0.21
+"""The share of a pair of steps' push that comes at each end of it. Blanes, Casas and Sanz-Serna (2014) found that about
+this leaves far less error in the energy than the leapfrog's quarter."""
+KEPT_MOMENTUM, STEP_JITTER, MOST_PAIRS = 0.6, 0.2, 64
+"""A short path keeps this share of the last one's momentum (Horowitz 1991), so that several go on in one direction."""
+FIRST_WINDOW = 15
+"""Iterations before the scales are first set. They keep no momentum, since they are still falling to the posterior."""
 THETA, MOMENTUM, GRADIENT = range(3)
 HERE, BEFORE, SUM_BEFORE = range(3)
 BACK, FRONT, CANDIDATE, CURRENT = range(4)
@@ -25,8 +33,8 @@ UNWARPED, STRETCH, LOG_STRETCH_SLOPE = range(5, 8)
 class Tuning(NamedTuple):
     warmup: int
     acceptance: float
-    long_enough: float
-    """A path this long, in standard deviations, is not doubled again, even if it has not turned back."""
+    path_length: float
+    """Of a short path, in standard deviations. With 0, each goes on until it turns back."""
 
 
 class Pool(NamedTuple):
@@ -80,7 +88,7 @@ def bend(z: np.ndarray) -> np.ndarray:
 
 @arithmetic
 def _turned(first: np.ndarray, middle: np.ndarray, last: np.ndarray, halves: bool, across: np.ndarray) -> bool:
-    """Whether a stretch of path has turned back on itself. Each argument is a mark, as described in `_transition`.
+    """Whether a stretch of path has turned back on itself. Each argument is a mark, as in `_until_u_turn`.
 
     With ``halves``, each half with one point of the other is tried too, or a path that comes full circle could run on.
     """
@@ -98,12 +106,11 @@ def _turned(first: np.ndarray, middle: np.ndarray, last: np.ndarray, halves: boo
 
 
 @lean
-def _transition(
+def _until_u_turn(
     points: np.ndarray,
     marks: np.ndarray,
     scale: np.ndarray,
     step: float,
-    doublings: int,
     log_p: float,
     warp: np.ndarray,
     density: Density,
@@ -111,8 +118,9 @@ def _transition(
 ) -> tuple[float, float, int, bool]:
     """Move ``CURRENT`` on. Returns its log density, the mean acceptance, the steps taken and whether it diverged.
 
-    A mark is a point's momentum, that of the point before it, and the sum of all before it. ``marks`` has one for the
-    start of each open subtree, then the newest point, then the far end of the whole path, then a spare one.
+    The draw is multinomial along the path (Betancourt 2017). A mark is a point's momentum, that of the point before
+    it, and the sum of all before it. ``marks`` has one for the start of each open subtree, then the newest point, then
+    the far end of the whole path, then a spare one.
     """
     n, energy, newest, far = len(scale), -log_p, marks[MAX_DEPTH], marks[MAX_DEPTH + 1]
     spare = marks[MAX_DEPTH + 2, 0]
@@ -123,7 +131,7 @@ def _transition(
     _copy(points, CURRENT, BACK)
     _copy(points, CURRENT, FRONT)
     mass, accepted, steps, candidate_log_p = 1.0, 0.0, 0, log_p
-    for depth in range(doublings):
+    for depth in range(MAX_DEPTH):
         end = FRONT if rng.random() < 0.5 else BACK
         signed, new_mass = step if end == FRONT else -step, 0.0
         theta, momentum, gradient = points[end, THETA], points[end, MOMENTUM], points[end, GRADIENT]
@@ -170,6 +178,44 @@ def _transition(
     return log_p, accepted / steps, steps, False
 
 
+@lean
+def _short_path(
+    points: np.ndarray,
+    scale: np.ndarray,
+    step: float,
+    length: float,
+    kept: float,
+    log_p: float,
+    warp: np.ndarray,
+    density: Density,
+    rng: Any,
+) -> tuple[float, float, int, bool]:
+    """Likewise, by pairs of steps and one Metropolis test. If that fails, the ``kept`` momentum is turned round."""
+    step *= 1 + STEP_JITTER * (2 * rng.random() - 1)
+    pairs, start = min(max(int(length / (2 * step) + rng.random()), 1), MOST_PAIRS), points[CURRENT, MOMENTUM]
+    for j in range(len(scale)):
+        start[j] = kept * start[j] + np.sqrt(1 - kept * kept) * rng.standard_normal()
+    _copy(points, CURRENT, FRONT)
+    theta, momentum, gradient = points[FRONT, THETA], points[FRONT, MOMENTUM], points[FRONT, GRADIENT]
+    outer, here = 2 * step * OUTER_KICK, log_p
+    for i in range(2 * pairs):
+        kick = 2 * (step - outer) if i % 2 else 2 * outer if i else outer
+        for j in range(len(scale)):
+            momentum[j] += kick * scale[j] * gradient[j]
+            theta[j] += step * scale[j] * momentum[j]
+        here = _warped_density(theta, gradient, warp, density)
+    for j in range(len(scale)):
+        momentum[j] += outer * scale[j] * gradient[j]
+    error = (dot(momentum, momentum) - dot(start, start)) / 2 - (here - log_p)
+    chance = np.exp(-max(error, 0.0)) if error < DIVERGENT else 0.0
+    if rng.random() < chance:
+        _copy(points, FRONT, CURRENT)
+        return here, chance, 2 * pairs, False
+    for j in range(len(scale)):
+        start[j] = -start[j]
+    return log_p, chance, 2 * pairs, not error < DIVERGENT
+
+
 @kernel
 def run_chain(
     start: np.ndarray, warp: np.ndarray, density: Density, tuning: Tuning, rng: Any, draws: np.ndarray, pool: Pool
@@ -183,7 +229,7 @@ def run_chain(
     for j in range(n):
         scale[j] = 1 / np.sqrt(1 + abs(points[CURRENT, GRADIENT, j]))
     log_step = settled = centre = np.log(0.2)
-    shortfall, since, window_end, divergences, evaluations = 0.0, 0, 15, 0, 0
+    shortfall, since, window_end, divergences, evaluations = 0.0, 0, FIRST_WINDOW, 0, 0
     for iteration in range(len(pool.variant)):
         if pool.variant[iteration] != variant:
             variant = pool.variant[iteration]
@@ -191,10 +237,12 @@ def run_chain(
                 pool.data[k] = pool.variants[variant, k]
             log_p = _warped_density(points[CURRENT, THETA], points[CURRENT, GRADIENT], warp, density)
         step = np.exp(log_step if iteration < warmup else settled)
-        doublings = int(min(max(np.ceil(np.log2(tuning.long_enough / step + 1)), 1), MAX_DEPTH))
-        log_p, acceptance, steps, diverged = _transition(
-            points, marks, scale, step, doublings, log_p, warp, density, rng
-        )
+        if tuning.path_length:
+            kept = KEPT_MOMENTUM * (iteration > FIRST_WINDOW)
+            moved = _short_path(points, scale, step, tuning.path_length, kept, log_p, warp, density, rng)
+        else:
+            moved = _until_u_turn(points, marks, scale, step, log_p, warp, density, rng)
+        log_p, acceptance, steps, diverged = moved
         evaluations += steps
         if iteration >= warmup:
             divergences += diverged

@@ -24,8 +24,9 @@ from telemfate.study.settings import Model
 SUMMARY = ["estimate", "mean", "sd", "lower", "upper"]
 COLUMNS = ["parameter", "period", "period_start", "period_end", *SUMMARY, "at_risk", "ess", "rhat", "thin"]
 NORMAL_DRAWS, WHOLE_YEAR_DAYS = 2000, 358
-MANY_PARAMETERS, EFFECTIVE_SHARE = 300, 0.06
-"""A hierarchical model this large first gets short paths. They stand if this share of the draws is effective."""
+EFFECTIVE_SHARE, MANY_PARAMETERS, SHARE_IF_MANY = 0.2, 300, 0.06
+"""A hierarchical model first gets short paths. They stand if this share of every quantity's draws is effective, or the
+lesser share in a model so large that longer paths would take long."""
 WORST_RHAT, FEWEST_DRAWS, DIVERGENT_SHARE = 1.05, 100, 0.01
 
 
@@ -116,7 +117,7 @@ class Solution:
     def draws_of(self, rows: Iterable[int]) -> np.ndarray:
         """Chains by draws by those rows."""
         assert self.draws is not None
-        return np.moveaxis(np.array([self.draws[row] for row in rows]), 0, 2)
+        return np.moveaxis(_stacked([self.draws[row] for row in rows]), 0, 2)
 
     def append(self, labels: pd.DataFrame, draws: list[np.ndarray], *, mixing: bool = True) -> None:
         """Without ``mixing``, ESS and R-hat are the labels' own or, if they have none, those of independent draws."""
@@ -133,7 +134,8 @@ class Solution:
         z = self.table.iloc[rows].assign(parameter="S")
         if self.draws is not None:
             distinct = {id(self.draws[row]): self.draws[row] for row in rows}
-            survival = {key: np.exp(-own) for key, own in distinct.items()}
+            negative = -_stacked(list(distinct.values()))
+            survival = dict(zip(distinct, np.exp(negative, out=negative)))
             return self.append(z, [survival[id(self.draws[row])] for row in rows], mixing=False)  # which goes by ranks
         best = np.exp(-z.estimate)
         self.table = pd.concat(
@@ -208,6 +210,15 @@ class Solution:
         return Fit(*tables, coefficients_table, curve, self.statistics, model, findings.warnings, draws, parts)
 
 
+def _stacked(arrays: list[np.ndarray]) -> np.ndarray:
+    """`np.array` of them, but no copy if they lie end to end in one array, as a long study's periods do."""
+    first = arrays[0]
+    places = [(id(one.base), one.flags.c_contiguous, one.ctypes.data - k * one.nbytes) for k, one in enumerate(arrays)]
+    if first.base is None or set(places) != {(id(first.base), True, first.ctypes.data)}:
+        return np.array(arrays)
+    return np.lib.stride_tricks.as_strided(first, (len(arrays), *first.shape), (first.nbytes, *first.strides))
+
+
 def _with_months(totals: pd.DataFrame, rates: pd.DataFrame) -> pd.DataFrame:
     """Each rate per year says which months it rests on, and the total of a part year says so."""
     yearly = totals[totals.period == "per_year"]
@@ -232,7 +243,7 @@ def solve(
     intervals: bool = True,
     rough: bool = False,
 ) -> Solution:
-    """A ``rough`` sample is not made again for the sake of single periods that mixed poorly."""
+    """A ``rough`` sample of a large model is not made again for the sake of single periods that mixed poorly."""
     labels = pd.concat([rows.dropna(axis=1, how="all") for rows in quantities.labels], ignore_index=True)
     labels = labels.reindex(
         columns=list(dict.fromkeys([*labels, "period", "period_start", "period_end", "at_risk", "group"]))
@@ -258,14 +269,15 @@ def solve(
         }
         return Solution(posterior, table, None, best.theta[None], best.covariance * model.c_hat, statistics)
     distinct, which = _distinct_rows(sums)
-    is_large = posterior.structure.hierarchical and len(posterior.start) >= MANY_PARAMETERS
-    for short_paths in (True, False) if is_large else (False,):
+    is_large = len(posterior.start) >= MANY_PARAMETERS
+    for short_paths in (True, False) if posterior.structure.hierarchical else (False,):
         found = sample(posterior, model.draws, model.chains, model.seed, short_paths=short_paths, rough=rough)
         theta = found.theta.reshape(-1, found.theta.shape[2])
         each = list(posterior.project(theta, distinct).T.reshape(-1, model.chains, model.draws))
         draws = [each[number] for number in which]
         table = labels.assign(**summarise_each(draws, runs=found.runs))
-        if rough or table.ess.min() >= max(EFFECTIVE_SHARE * len(theta), FEWEST_DRAWS):
+        enough = max((SHARE_IF_MANY if is_large else EFFECTIVE_SHARE) * len(theta), FEWEST_DRAWS)
+        if (rough and is_large) or table.ess.min() >= enough:
             break
     statistics = {
         "method": "bayes",

@@ -28,9 +28,9 @@ class Care(NamedTuple):
 USUAL, ROUGH = Care(150, 600, 0.005), Care(100, 240, 0.03)
 CAREFUL = 0.96
 """The acceptance rate of that second try."""
-USUAL_ACCEPTANCE, HIERARCHICAL_ACCEPTANCE = 0.6, 0.83
-SHORT_PATH, WHOLE_PATH = 2.0, 1e9
-"""In standard deviations. A short path halves the cost, and the effective draws too."""
+USUAL_ACCEPTANCE, HIERARCHICAL_ACCEPTANCE, SHORT_PATH_ACCEPTANCE = 0.6, 0.83, 0.92
+SHORT_PATH = 1.3
+"""In standard deviations. At a quarter turn, 1.57, the draws of independent normal parameters are independent."""
 SHORTEST_RUN, MOVES_TO_A_VARIANT, VARIANT_STRIDE = 5, 2, 7
 """Draws under one variant of the data, the moves before them that are not kept, and the stride while tuning."""
 START_JITTER = 0.3
@@ -78,12 +78,15 @@ def sample(
             )
         )
     care = ROUGH if rough else USUAL
-    size, hierarchical = len(posterior.start), posterior.structure.hierarchical
+    size, usual = (
+        len(posterior.start),
+        HIERARCHICAL_ACCEPTANCE if posterior.structure.hierarchical else USUAL_ACCEPTANCE,
+    )
     streams = [np.random.default_rng([seed, chain]) for chain in range(chains)]
     tuning = Tuning(
         warmup=care.warmup + draws // 100,
-        acceptance=HIERARCHICAL_ACCEPTANCE if hierarchical else USUAL_ACCEPTANCE,
-        long_enough=SHORT_PATH if short_paths else WHOLE_PATH,
+        acceptance=SHORT_PATH_ACCEPTANCE if short_paths else usual,
+        path_length=SHORT_PATH * short_paths,
     )
 
     def run(starts: Any, warp: np.ndarray, tuning: Tuning, out: np.ndarray) -> tuple[int, ...]:

@@ -8,10 +8,14 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
+from telemfate.models.engine._mixing import mixing_of
 from telemfate.runtime.threads import in_threads
 
-BLOCK_SIZE = 100_000
+BLOCK_SIZE = 50_000
 """Draws summarised at a time, so that they stay in the processor's cache."""
+ROUNDING = 1e-9
+"""Draws that differ by less than this share are one number, with no mixing to judge."""
+LARGEST = np.finfo(float).max
 
 
 def summarise(draws: np.ndarray, *, mixing: bool = True, runs: np.ndarray | None = None) -> dict[str, np.ndarray]:
@@ -35,54 +39,33 @@ def summarise_each(
 
 
 def _summarise(draws: np.ndarray, mixing: bool, runs: np.ndarray | None) -> np.ndarray:
-    count, chains, length = draws.shape
-    flat = np.ascontiguousarray(draws[:, :, : length // 2 * 2]).reshape(count, -1)
-    ordered, size = np.sort(flat, axis=1), flat.shape[1]
-    place = np.array([0.5, 0.025, 0.975]) * (size - 1)
-    below, part = place.astype(int), place % 1
-    median, lower, upper = (ordered[:, below] * (1 - part) + ordered[:, below + 1] * part).T
-    ess, rhat = np.full(count, float(size)), np.ones(count)
+    count, length = len(draws), draws.shape[2] // 2 * 2
+    flat = np.ascontiguousarray(draws[:, :, :length], float).reshape(count, -1)
+    order, size = _order(flat), flat.shape[1]
+    place = np.array([0.5, 0.025, 0.975, 0, 1]) * (size - 1)
+    below, above = (np.take_along_axis(flat, order[:, side(place).astype(int)], 1) for side in (np.floor, np.ceil))
+    median, lower, upper, least, most = (below * (1 - place % 1) + above * (place % 1)).T
+    ess_and_rhat = np.repeat([[float(size)], [1.0]], count, axis=1)
     if mixing:
-        scores, normal = np.empty(flat.shape, np.float32), _normal_scores(size)
-        for own, order in zip(scores, np.argsort(flat, axis=1)):
-            own[order] = normal
-        if runs is not None and runs[0] != runs[-1]:
-            scores = _within_runs(scores.reshape(count, chains, -1), runs[: size // chains]).reshape(scores.shape)
-        halves = scores.reshape(count, 2 * chains, -1)
-        ess, rhat = _mixing(halves)
-        rhat = np.maximum(rhat, _rhat(abs(halves))[0])
-    varies = np.where(ordered[:, 0] < ordered[:, -1], 1, np.nan)
-    return np.array([median, flat.mean(axis=1), flat.std(axis=1, ddof=1), lower, upper, ess * varies, rhat * varies])
+        edges = np.append(np.flatnonzero(np.diff([0] if runs is None else runs[:length], prepend=np.nan)), length)
+        mixing_of(order, _normal_scores(size), edges, np.empty((2, size)), ess_and_rhat)
+    mean, varies = flat.mean(axis=1), most - least > ROUNDING * abs(most)
+    off = flat - mean[:, None]
+    sd = np.sqrt(np.einsum("qd,qd->q", off, off) / (size - 1))
+    return np.array([median, mean, sd, lower, upper, *np.where(varies, ess_and_rhat, np.nan)])
+
+
+def _order(flat: np.ndarray) -> np.ndarray:
+    """`np.argsort` of each row, in a quarter of the time: each number carries its place in its last few bits."""
+    low_bits = (1 << (flat.shape[1] - 1).bit_length()) - 1
+    marked = np.fmax(np.fmin(flat, LARGEST), -LARGEST).view(np.int64)
+    marked &= ~low_bits
+    marked |= np.arange(flat.shape[1])
+    marked.view(float).sort(axis=1)
+    marked &= low_bits
+    return marked
 
 
 @lru_cache(1)
 def _normal_scores(size: int) -> np.ndarray:
-    return ndtri((np.arange(size) + 0.625) / (size + 0.25)).astype(np.float32)
-
-
-def _within_runs(scores: np.ndarray, runs: np.ndarray) -> np.ndarray:
-    """Less the mean of each run over all the chains."""
-    firsts = np.flatnonzero(np.diff(runs, prepend=-1))
-    lengths = np.diff(firsts, append=len(runs))
-    means = np.add.reduceat(scores.mean(axis=1), firsts, axis=1) / lengths
-    return scores - np.repeat(means, lengths, axis=1)[:, None].astype(scores.dtype)
-
-
-def _rhat(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    length = chains.shape[2]
-    within = np.maximum(chains.var(axis=2, ddof=1).mean(axis=1), 1e-30)
-    overall = within * (length - 1) / length + chains.mean(axis=2).var(axis=1, ddof=1)
-    return np.sqrt(overall / within), within, overall
-
-
-def _mixing(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """On rank-normalised half chains, with Geyer's initial monotone sequence (Vehtari et al. 2021)."""
-    _, count, length = chains.shape
-    rhat, within, overall = _rhat(chains)
-    size = 1 << (2 * length - 1).bit_length()
-    spectrum = np.fft.rfft(chains - chains.mean(axis=2, keepdims=True), size)
-    covariance = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), size)[:, : length // 2 * 2] / length
-    correlation = 1 - (within[:, None] - covariance) / overall[:, None]
-    correlation[:, 0] = 1
-    pairs = np.minimum.accumulate(correlation[:, ::2] + correlation[:, 1::2], axis=1).clip(0)
-    return count * length / np.maximum(2 * pairs.sum(axis=1) - 1, 1 / np.log10(count * length)), rhat
+    return ndtri((np.arange(size) + 0.625) / (size + 0.25))

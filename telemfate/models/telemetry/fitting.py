@@ -157,7 +157,9 @@ def add_detection(telemetry: Telemetry, solution: Solution) -> None:
     counted = whole_periods(h) & telemetry.watched
     hits, trials = (h.weight @ rows[:, :-1] for rows in (counted & (h.codes == ALIVE), counted))
     chain = partial(draw_detection, hits, np.maximum(trials, hits), (telemetry.model.draws,))
-    draws = list(_by_chain(chain, telemetry.model, DETECTION_STREAM) * telemetry.watched[:-1, None, None])
+    by_period = _by_chain(chain, telemetry.model, DETECTION_STREAM)
+    by_period[~telemetry.watched[:-1]] = 0
+    draws = list(by_period)
     for label, chosen in levels(telemetry.groups.drop(columns="_fish")):
         periods = h.occasions[PERIOD_COLUMNS].assign(at_risk=at_risk(telemetry, chosen))[:-1]
         labels = periods.assign(parameter="p", group=label, table="by_group" if label else "rates")
@@ -167,7 +169,7 @@ def add_detection(telemetry: Telemetry, solution: Solution) -> None:
 def _by_chain(draw: Callable[[np.random.Generator], np.ndarray], model: Model, stream: int) -> np.ndarray:
     """Periods by chains by draws, from one chain's draws by periods."""
     chains = in_threads(lambda chain: draw(np.random.default_rng([model.seed, stream, chain])).T, range(model.chains))
-    return np.stack(list(chains), axis=1)
+    return np.ascontiguousarray(np.stack(list(chains), axis=1))
 
 
 def _split_predation(telemetry: Telemetry, solution: Solution) -> None:

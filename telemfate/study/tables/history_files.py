@@ -108,14 +108,15 @@ def _cells(grid: Grid) -> dict[int, list[str]]:
 
 def _refuse_other_kinds(cells: pd.DataFrame, file: str) -> None:
     """One message for a table that is no histories at all, in place of one for each cell."""
-    is_code = cells.apply(lambda column: column.str.upper().isin([*CODES, "D", "E"]))
+    which, words = pd.factorize(cells.to_numpy().ravel(), use_na_sentinel=False)
+    is_code = np.isin([str(word).upper() for word in words], [*CODES, "D", "E"])[which].reshape(cells.shape)
     if (~is_code).any(axis=1).mean() < MOST_ROWS or len(cells) < 2:
         return
     has_times = cells.apply(lambda column: column.str.contains(r"\d:\d\d").any()).sum() >= ATLAS_TIMES
     kind = ": it looks like Program ATLAS's, with a row for each fish and line" * bool(has_times)
     raise refuse(
         file,
-        f"is not a table of histories{kind}. Most rows have cells such as {cells.to_numpy()[~is_code.to_numpy()][0]!r}",
+        f"is not a table of histories{kind}. Most rows have cells such as {cells.to_numpy()[~is_code][0]!r}",
         "Give a row for each fish and a column for each occasion, with the codes 0 to 5. For survival past lines of "
         "receivers, give a MARK .inp file, or run the detections as a study with [migration].",
     )
