@@ -37,12 +37,13 @@ def sheets():
 
 def keys():
     for title, section in SECTIONS.items():
-        fields = {name: field for name, field in section.model_fields.items() if field.description}
+        meanings = section.meanings()
+        fields = {name: field for name, field in section.model_fields.items() if name in meanings}
         rows = [
             [
                 f"`{name}`",
                 "" if field.default in (None, [], {}) else f"`{json.dumps(field.default)}`",
-                field.description,
+                meanings[name],
             ]
             for name, field in fields.items()
         ]

@@ -1,3 +1,3 @@
-from telemfate.cli import main
+from telemfate.cli import as_a_process
 
-main()
+as_a_process()

@@ -1,6 +1,7 @@
 """The command line. Each command is a thin call into the public API, which is imported only when it is needed."""
 
 import atexit
+import contextlib
 import gc
 import os
 import sys
@@ -59,3 +60,22 @@ def main() -> None:
         sys.stdout.reconfigure(encoding="utf-8")
     atexit.register(gc.freeze)  # nor need the objects be gone through once more at the end
     app(prog_name="telemfate")
+
+
+def as_a_process() -> None:
+    """`main`, where nothing follows it. Taking Python apart at the end would be a twentieth of a rerun's time."""
+    status: list[int] = []
+
+    @atexit.register  # before any library's, and so it runs after them
+    def leave() -> None:
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            if status:
+                os._exit(status[0])
+
+    try:
+        main()
+    except SystemExit as end:
+        status += [end.code or 0] if isinstance(end.code, int | None) else []
+        raise

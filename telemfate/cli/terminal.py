@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from telemfate.errors import InputError, TelemfateWarning
-from telemfate.runtime import compile_ahead, progress
+from telemfate.runtime import compile_ahead, imports, progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -124,6 +124,7 @@ def _progress() -> Iterator[Progress]:
 
 @contextlib.contextmanager
 def _first_compile(bars: Progress, samples: bool) -> Iterator[None]:
+    imports.put_off_numpys_tools()
     from numba.core import event
 
     class Notice(event.Listener):

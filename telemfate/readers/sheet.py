@@ -88,9 +88,8 @@ class Sheet:
 
     def _drop_filler(self) -> None:
         """Empty rows, comment lines, and the header again where files were joined."""
-        extremes = pc.min_max(self.columns[0]).as_py().values()
-        if all(cell and cell[0].isdigit() for cell in extremes) and not self.header.names[0][:1].isdigit():
-            return  # every row starts with a digit, as in any untouched export
+        if _all_start_with_a_digit(self.columns[0]) and not self.header.names[0][:1].isdigit():
+            return  # as in any untouched export
         first = pc.utf8_trim(self.columns[0], " \t\xa0\ufeff")
         doubtful = pc.or_(pc.is_in(first, pa.array(["", self.header.names[0]])), pc.starts_with(first, "#"))
         if not pc.any(doubtful).as_py():
@@ -383,3 +382,15 @@ def _tidy(cells: pa.Array) -> pa.Array:
             cells, r"""^'([=+@-].*|\d+)$|^="(.*)"$""", r"\1\2"
         )  # text guarded from Excel
     return pc.if_else(pc.is_in(cells, BLANKS), None, cells)
+
+
+def _all_start_with_a_digit(column: pa.Array) -> bool:
+    """By a look at one byte of each cell. False if they are not all plain strings."""
+    for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
+        if chunk.type != pa.string() or chunk.null_count or not len(chunk):
+            return False
+        _, offsets, text = chunk.buffers()
+        starts = np.frombuffer(offsets, np.int32)[chunk.offset :][: len(chunk) + 1]
+        if not np.diff(starts).all() or (np.frombuffer(text, np.uint8).take(starts[:-1]) - ord("0") > 9).any():
+            return False
+    return True

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import base64
-import zlib
 from collections.abc import Iterator
 
 import numpy as np
+from isal import isal_zlib
 
 from telemfate.report.portraits import Data, Portraits
 
@@ -31,7 +31,7 @@ def packed(data: Data) -> Data:
     """All its arrays as one compressed block, with times as steps. `portrait.js` undoes this."""
     arrays = {name: one for name, one in data.items() if isinstance(one, np.ndarray)}
     arrays |= {name: np.diff(one, prepend=0).astype("<i4") for name, one in arrays.items() if name.endswith("_time")}
-    block = zlib.compress(b"".join(one.tobytes() for one in arrays.values()), FASTEST)
+    block = isal_zlib.compress(b"".join(one.tobytes() for one in arrays.values()), FASTEST)
     return {
         "plain": {name: one for name, one in data.items() if name not in arrays},
         "index": [[name, one.dtype.str[1:], one.nbytes, len(one) * (one.ndim > 1)] for name, one in arrays.items()],

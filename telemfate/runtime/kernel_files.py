@@ -13,22 +13,27 @@ import pickle
 import stat
 import sys
 from collections.abc import Callable, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from telemfate.runtime.kernel_sources import fingerprint
 
+ENTRY_LAYOUT = 2
+"""Raise it when what `save_overload` stores changes."""
+
 
 def keep_on_disk(compiled: Any, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
     """In place of numba's ``cache=True``."""
-    cache = _KernelCache(function, options)
-    is_beside_source = Path(cache.cache_path).parent == Path(function.__code__.co_filename).parent
-    if is_beside_source or not _is_open_to_others(cache.cache_path):
-        compiled._cache = cache
+    own = _KernelCache(function, options)
+    is_beside_source = Path(own.cache_path).parent == Path(function.__code__.co_filename).parent
+    if is_beside_source or not _is_open_to_others(own.cache_path):
+        compiled._cache = own
 
 
 def _is_open_to_others(folder: str) -> bool:
@@ -52,16 +57,32 @@ class _KernelCache(FunctionCache):
             return None
 
     def _load_sealed(self, signature: Any, context: Any) -> Any:
-        stamp = (self._own_file, fingerprint(self._py_func, self._options))
+        stamp = (ENTRY_LAYOUT, self._own_file, fingerprint(self._py_func, self._options))
         self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, stamp)
         # numba would now import all that it takes to compile, a fifth of a second. Loading needs only its runtime.
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+            stored = self._cache_file.load(self._index_key(signature, context.codegen()))
+            return stored and self._rebuilt(context, *stored)
+
+    def _rebuilt(self, context: Any, reduced: tuple, defined: list[str]) -> Any:
+        """Its bitcode takes half the time of loading, and is parsed only to compile a kernel that calls it."""
+        (name, kind, (machine_code, bitcode)), *rest = reduced
+        nothing = llvm.parse_assembly("").as_bitcode()
+        context.codegen()._engine._defined_symbols.update(defined)
+        compiled = self._impl.rebuild(context, ((name, kind, (machine_code, nothing)), *rest))
+        compiled.library._get_module_for_linking = cache(partial(llvm.parse_bitcode, bitcode))
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(Exception):  # that, a full disk or a locked file costs only the next start
-            super().save_overload(signature, compiled)
+            if self._impl.check_cachable(compiled):
+                self._impl.locator.ensure_cache_path()
+                module = compiled.library._get_module_for_linking()
+                defined = [one.name for one in (*module.functions, *module.global_variables) if not one.is_declaration]
+                self._cache_file.save(
+                    self._index_key(signature, compiled.codegen), (self._impl.reduce(compiled), defined)
+                )
 
 
 class _SealedFiles(IndexDataCacheFile):

@@ -20,55 +20,54 @@ PLAIN = (type(None), bool, int, float, complex, str, bytes, slice, range, np.gen
 
 
 def fingerprint(function: Any, options: Mapping[str, Any]) -> str:
-    digest = hashlib.sha256()
-    for word in _words([function, options], seen=set()):
-        digest.update(f"{word}\0".encode(errors="backslashreplace"))
-    return digest.hexdigest()
+    words: list[str] = []
+    _describe([function, options], words, seen=set())
+    return hashlib.sha256("\0".join(words).encode(errors="backslashreplace")).hexdigest()
 
 
-def _words(value: Any, seen: set[Any]) -> Iterator[str]:
-    """A description that is the same in every process, so it holds no address and no order of a set."""
+def _describe(value: Any, words: list[str], seen: set[Any]) -> None:
+    """Adds a description that is the same in every process, so it holds no address and no order of a set."""
     if isinstance(value, PLAIN):
-        yield repr(value)
+        words.append(repr(value))
     elif isinstance(value, np.ndarray):
-        yield f"{value.dtype!r} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
+        words.append(f"{value.dtype!r} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}")
     elif isinstance(value, tuple | list):
-        yield f"{len(value)} {getattr(value, '_fields', '')}"
+        words.append(f"{len(value)} {getattr(value, '_fields', '')}")
         for item in value:
-            yield from _words(item, seen)
+            _describe(item, words, seen)
     elif isinstance(value, set | frozenset):
-        yield repr(sorted(map(repr, value)))
-    elif isinstance(value, Mapping):
-        yield from _words(list(value.items()), seen)
+        words.append(repr(sorted(map(repr, value))))
     elif isinstance(value, CodeType):
-        yield from _words([value.co_code, value.co_names, value.co_consts], seen)
+        _describe([value.co_code, " ".join(value.co_names), value.co_consts], words, seen)
     elif isinstance(value, type):
         members = getattr(value, "__members__", None)  # of an enumeration
         layout = [getattr(value, "_fields", None), getattr(value, "_field_defaults", None)]  # of a named tuple
-        yield from _words([value.__qualname__, layout, repr(members)], seen)
+        _describe([value.__qualname__, layout, repr(members)], words, seen)
     elif isinstance(value, FunctionType) and not _is_library(value.__module__):
-        yield from _function_words(value, seen)
+        _describe_function(value, words, seen)
+    elif isinstance(value, Mapping):
+        _describe(list(value.items()), words, seen)
     elif isinstance(wrapped := getattr(value, "__dict__", {}).get("__wrapped__"), FunctionType):  # kernel, intrinsic
-        yield from _words([wrapped, getattr(value, "targetoptions", None)], seen)
+        _describe([wrapped, getattr(value, "targetoptions", None)], words, seen)
     else:
-        yield str(getattr(value, "__name__", type(value).__name__))
+        words.append(str(getattr(value, "__name__", type(value).__name__)))
 
 
-def _function_words(function: FunctionType, seen: set[Any]) -> Iterator[str]:
-    yield function.__qualname__
+def _describe_function(function: FunctionType, words: list[str], seen: set[Any]) -> None:
+    words.append(function.__qualname__)
     if function in seen:
         return
     seen.add(function)
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
-    yield from _words([function.__code__, function.__defaults__, enclosed], seen)
+    _describe([function.__code__, function.__defaults__, enclosed], words, seen)
     names = set(_names(function.__code__))
     # A named tuple that arrives as an argument shows only in the annotations, and its fields are compiled in.
     annotations = list(function.__annotations__.values())
     names |= {annotation for annotation in annotations if isinstance(annotation, str)}
-    yield from _words([annotation for annotation in annotations if isinstance(annotation, type)], seen)
+    _describe([annotation for annotation in annotations if isinstance(annotation, type)], words, seen)
     for name, value in _reached(function.__globals__, sorted(names), modules=set()):
-        yield name
-        yield from _words(value, seen)
+        words.append(name)
+        _describe(value, words, seen)
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -50,8 +50,9 @@ def _settings_text() -> str:
     lines = ["# Settings for telemfate. Remove the # before a key to set it. The manual lists them all."]
     for title, (section, examples) in SHOWN.items():
         lines += ["", f"[{title}]"] if title else []
+        meanings = section.meanings()
         for key, example in examples.items():
-            meaning = textwrap.wrap(section.model_fields[key].description or "", 100)
+            meaning = textwrap.wrap(meanings.get(key, ""), 100)
             lines += [
                 "",
                 *(f"# {line}" for line in meaning),

@@ -19,11 +19,15 @@ LOG_AGES = np.arange(-3.5, 2.5, 0.01)
 LOG_MEDIANS = np.arange(-2.8, 2.0, 0.02) + 0.005
 LOG_MEDIAN, SPREAD = (grid.ravel() for grid in np.meshgrid(LOG_MEDIANS, priors.LIFE_SPREADS))
 """The curves among which each batch chooses."""
+FAR = 50.0
+"""So many spreads from its median, a curve is straight to the last digit."""
 
 
 def worn(log_age: np.ndarray, curve: np.ndarray | int) -> np.ndarray:
     """The cumulative hazard of a curve, at the log of an age in nominal lives."""
-    return np.log1p(np.exp((log_age - LOG_MEDIAN[curve]) / SPREAD[curve])) + priors.EARLY_FAILURES * np.exp(log_age)
+    past = (log_age - LOG_MEDIAN[curve]) / SPREAD[curve]
+    wearing_out = np.maximum(past, 0) + np.log1p(np.exp(-np.minimum(abs(past), FAR)))  # ln(1 + exp(past))
+    return wearing_out + priors.EARLY_FAILURES * np.exp(log_age)
 
 
 def _shares(*parts: tuple[float, priors.LogNormal]) -> np.ndarray:

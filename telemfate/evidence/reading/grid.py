@@ -144,9 +144,10 @@ def cut_steps(observed: Observed, ends: Iterable[tuple[int, float]] = ()) -> Gri
     end[offsets[1:] - 1] = after[keys.by_name]
 
     report, first_days = np.zeros(len(day), np.int8), rank * DAYS_A_FISH + day
+    step = np.searchsorted(first_days, report_days).clip(max=len(day) - 1)
     for chosen in (released, final):
-        held = chosen & np.isin(report_days, first_days)
-        report[np.searchsorted(first_days, report_days[held])] = outcome[held]
+        held = chosen & (first_days[step] == report_days)
+        report[step[held]] = outcome[held]
     return Grid(keys, Steps(offsets, day, end - day, {}), keys.by_name[rank], heard, lone, beyond, report)
 
 
