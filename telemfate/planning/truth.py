@@ -66,8 +66,7 @@ def simulate_season(design: Design, number: int) -> Truth:
 def _as_planned(design: Design, model: Model, fitted: Parameters) -> Parameters:
     """What the study did not have is as its prior expects."""
     usual = model.start(Lean(False, False))
-    for name, effects in usual.transitions.causes.items():
-        effects |= model.transitions.causes[name].usual()
+    usual.transitions.causes.update(model.transitions.causes.usual())
     if fixes.Fixes.name in usual.instruments:
         own = usual.instruments[fixes.Fixes.name]
         usual.instruments[fixes.Fixes.name] = own._replace(error=0 * own.error, stride=np.log(priors.STRIDES.median))

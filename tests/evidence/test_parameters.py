@@ -4,8 +4,10 @@ import numpy as np
 from pytest import approx
 from scipy import stats
 
-from telemfate.evidence.model._rate_kernels import tally_cells
+from telemfate.evidence.model._tally_kernels import tally_changes, tally_events
+from telemfate.evidence.model.graph import CHANGES, GRAPH, IS_OPEN, ROUTES
 from telemfate.evidence.model.parameters import KNOWN, Factor, Rates, Shares, Table, carried_over, share_before
+from telemfate.evidence.model.states import STATES
 
 DRAWS = 4000
 
@@ -116,10 +118,47 @@ def test_parameters_carry_over_to_a_model_with_more_levels():
     assert table is fitted.weight
 
 
-def test_each_cell_gets_the_exposure_of_its_steps():
-    rng, steps = np.random.default_rng(0), 200
-    cells, scales = rng.integers(0, 4, (steps, 3), np.uint32), rng.random((steps, 3))
-    is_open, before = rng.integers(0, 2, (5, 3)).astype(float), rng.integers(0, 5, steps)
-    spared, sums = rng.random(steps), np.zeros(4)
-    tally_cells(cells, scales, is_open, before, spared, sums)
-    assert sums == approx(np.bincount(cells.ravel(), (is_open[before] * spared[:, None] * scales).ravel()))
+def test_rates_end_to_end_are_drawn_as_each_would_be_alone():
+    parts = {
+        "a": Rates({"week": Factor(np.array([0, 1, -1]), shapes=(1.0, 9.0)), "base": Factor(np.zeros(3, int), 0.2, 2)}),
+        "b": Rates({"base": Factor(np.array([-1, 0]), 3.0, 0.5)}),
+    }
+    events, exposure, cells = np.array([4.0, 0, 2, 5, 1]), np.array([3.0, 8, 1, 2, 6]), (slice(3), slice(3, 5))
+    whole, rng = Rates.end_to_end(parts), np.random.default_rng(0)
+    together = whole.draw(whole.usual(), events, exposure, np.random.default_rng(0))
+    for (name, part), own in zip(parts.items(), cells):
+        alone = part.draw(part.usual(), events[own], exposure[own], rng)
+        assert all(together[name, factor] == approx(effect) for factor, effect in alone.items())
+        assert whole.of(together)[own] == approx(part.of(alone))
+
+
+def any_path(rng, steps=600):
+    before, route = rng.integers(0, len(STATES), steps), rng.integers(0, len(ROUTES), steps)
+    route[GRAPH.route_group[route] != GRAPH.group[before]] = -1
+    change = np.where((route < 0) & (rng.random(steps) < 0.3), rng.integers(0, len(CHANGES), steps), -1)
+    return before, before, route, change
+
+
+def test_each_cell_gets_the_events_and_the_exposure_of_its_steps():
+    rng, sums = np.random.default_rng(0), np.zeros((2, 7))
+    before, _, route, _ = path = any_path(rng)
+    shape, struck, is_open = (len(before), len(IS_OPEN)), route >= 0, IS_OPEN.T[before]
+    rate, cells, scales = hazard = rng.random(7), rng.integers(0, 7, shape, np.uint32), rng.random(shape)
+    tally_events(hazard, path, np.random.default_rng(1), *sums)
+    share = np.ones(len(before))
+    share[struck] = share_before((is_open * rate[cells] * scales).sum(axis=1)[struck], np.random.default_rng(1))
+    assert sums[0].tolist() == np.bincount(cells[struck, GRAPH.route_event[route[struck]]], minlength=7).tolist()
+    assert sums[1] == approx(np.bincount(cells.ravel(), (is_open * share[:, None] * scales).ravel()))
+
+
+def test_each_state_gets_the_days_that_tell_of_its_changes():
+    rng, events, spent = np.random.default_rng(0), np.zeros(len(CHANGES)), np.zeros(len(STATES))
+    before, _, route, change = path = any_path(rng)
+    total, days = rng.random(len(STATES)), rng.uniform(1, 9, len(before))
+    tells = rng.random(len(before)) < 0.3, rng.random(len(STATES)) < 0.5
+    tally_changes(total, days, tells, path, np.random.default_rng(1), events, spent)
+    counted = (route < 0) & (tells[0] | tells[1][before])
+    changed = counted & (change >= 0)
+    days[changed] *= share_before((total[before] * days)[changed], np.random.default_rng(1))
+    assert events.tolist() == np.bincount(change[changed], minlength=len(CHANGES)).tolist()
+    assert spent == approx(np.bincount(before, days * counted, len(STATES)))

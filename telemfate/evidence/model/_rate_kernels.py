@@ -1,6 +1,8 @@
-"""The loops behind `parameters.Rates`, the hazards and the instruments' counts, which run in every sweep.
+"""The loops behind `parameters.Rates`, which run in every sweep.
 
 All the effects of a `Rates` stand in one array, factor after factor, with a last 1 for cells that have none of one.
+``places`` says where each cell's effect of each factor is. ``spans`` has the first cell that each factor touches, and
+the one after its last.
 """
 
 import math
@@ -15,80 +17,78 @@ TINY = 1e-30
 
 
 @lean
-def multiply(effects: np.ndarray, places: np.ndarray, rate: np.ndarray) -> None:
-    """Each cell's rate by its effect of each factor. ``places`` is factors by cells."""
+def multiply(effects: np.ndarray, places: np.ndarray, spans: np.ndarray, rate: np.ndarray) -> None:
+    """Each cell's rate by its effect of each factor."""
     for factor in range(len(places)):
-        for cell in range(len(rate)):
+        for cell in range(spans[factor, 0], spans[factor, 1]):
             rate[cell] *= effects[places[factor, cell]]
 
 
 @arithmetic
-def _choose_shape(shapes: np.ndarray, seen: np.ndarray, due: np.ndarray, mean: np.ndarray, rng: Any) -> float:
-    """Among those above zero, by `parameters.log_marginal`: the best once each has a Gumbel draw added."""
-    best, chosen = -np.inf, 0.0
-    for shape in shapes:
-        if shape > 0:
-            score = len(seen) * shape * math.log(shape) - math.log(-math.log(1 - rng.random()))
-            for level in range(len(seen)):
-                score -= (shape + seen[level]) * math.log(shape + due[level] * mean[level])
-                if seen[level] > 0:
-                    score += math.lgamma(shape + seen[level]) - math.lgamma(shape)
-            if score > best:
-                best, chosen = score, shape
-    return chosen
+def _log_marginal(shape: float, seen: float, due: float) -> float:
+    """With a mean-one gamma effect summed out, a level's events are negative binomial."""
+    ways = math.lgamma(shape + seen) - math.lgamma(shape) if seen > 0 else 0.0
+    return ways - shape * math.log1p(due / shape) - (seen * math.log(shape + due) if seen > 0 else 0.0)
+
+
+@arithmetic
+def _by_level(places: np.ndarray, span: np.ndarray, by_cell: np.ndarray, sums: np.ndarray) -> None:
+    for cell in range(span[0], span[1]):
+        sums[places[cell]] += by_cell[cell]
 
 
 @kernel
 def draw_effects(
-    effects: np.ndarray,
-    places: np.ndarray,
-    priors: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    events: np.ndarray,
-    expected: np.ndarray,
-    rng: Any,
-    takes_means: bool,
+    effects: np.ndarray, layout: tuple, events: np.ndarray, exposure: np.ndarray, rng: Any, takes_means: bool
 ) -> None:
     """Each factor in turn, from Gamma(shape + events seen, shape / mean + events due at an effect of 1).
 
-    ``expected`` is each cell's rate times its exposure, and is kept up to date. A known effect has an infinite shape.
+    A known effect has an infinite shape. If a factor has ``choices`` of shape, one is first drawn by its marginal
+    likelihood: the best, once each has a Gumbel draw added.
     """
-    firsts, mean, shapes, choices = priors
+    places, spans, firsts, mean, shapes, choices = layout
     seen, due, change = np.zeros(len(effects)), np.zeros(len(effects)), np.ones(len(effects))
+    expected = exposure.copy()
+    multiply(effects, places, spans, expected)
     for factor in range(len(places)):
-        first, after = firsts[factor], firsts[factor + 1]
-        for cell in range(len(events)):
-            seen[places[factor, cell]] += events[cell]
-            due[places[factor, cell]] += expected[cell]
-        for level in range(first, after):
+        levels, best, chosen = range(firsts[factor], firsts[factor + 1]), -np.inf, 0.0
+        _by_level(places[factor], spans[factor], events, seen)
+        _by_level(places[factor], spans[factor], expected, due)
+        for level in levels:
             due[level] /= effects[level]
-        chosen = _choose_shape(choices[factor], seen[first:after], due[first:after], mean[first:after], rng)
-        for level in range(first, after):
+        for shape in choices[factor]:
+            if shape > 0:
+                score = -math.log(-math.log(1 - rng.random()))
+                for level in levels:
+                    score += _log_marginal(shape, seen[level], due[level] * mean[level])
+                if score > best:
+                    best, chosen = score, shape
+        for level in levels:
             shape, new = chosen if chosen > 0 else shapes[level], mean[level]
             if shape < np.inf:
                 gamma = shape + seen[level] if takes_means else rng.standard_gamma(shape + seen[level])
                 new = (gamma + TINY) / (shape / mean[level] + due[level])
             change[level], effects[level] = new / effects[level], new
-        for cell in range(len(events)):
-            expected[cell] *= change[places[factor, cell]]
+        multiply(change, places[factor : factor + 1], spans[factor:], expected)
 
 
-@lean
-def tally_cells(
-    cells: np.ndarray, scales: np.ndarray, is_open: np.ndarray, before: np.ndarray, spared: np.ndarray, sums: np.ndarray
-) -> None:
-    """Adds each cell's exposure to ``sums``. ``cells`` and ``scales`` are steps by events.
-
-    Each step began in the state ``before``, and the share ``spared`` of it passed before any event.
-    """
-    for step in range(len(before)):
-        is_exposed, share = is_open[np.uint64(before[step])], spared[step]
-        for event in range(cells.shape[1]):
-            sums[cells[step, event]] += is_exposed[event] * share * scales[step, event]
-
-
-@lean
-def count_rows(rows: np.ndarray, class_of: np.ndarray, state: np.ndarray, counts: np.ndarray) -> None:
-    """Adds to ``counts``, classes by an instrument's rows, the steps of a path that had each."""
-    for step in range(len(rows)):
-        if rows[step] >= 0:
-            counts[class_of[state[step]], rows[step]] += 1
+@kernel
+def price_of_effects(effects: np.ndarray, layout: tuple, events: np.ndarray, exposure: np.ndarray) -> float:
+    """See `Rates.log_occam`."""
+    places, spans, firsts, mean, shapes, choices = layout
+    seen, due, expected, total = np.zeros(len(effects)), np.zeros(len(effects)), exposure.copy(), 0.0
+    multiply(effects, places, spans, expected)
+    for factor in range(len(places)):
+        _by_level(places[factor], spans[factor], events, seen)
+        _by_level(places[factor], spans[factor], expected, due)
+        count, averaged = 0, -np.inf
+        while count == 0 or (count < choices.shape[1] and choices[factor, count] > 0):
+            gain = 0.0
+            for level in range(firsts[factor], firsts[factor + 1]):
+                if shapes[level] < np.inf:
+                    shape, times = choices[factor, count] or shapes[level], effects[level] / mean[level]
+                    as_fitted = seen[level] * math.log(times) - due[level]
+                    gain += _log_marginal(shape, seen[level], due[level] / times) - as_fitted
+            count, averaged = count + 1, np.logaddexp(averaged, gain)
+        total += averaged - math.log(count)
+    return total

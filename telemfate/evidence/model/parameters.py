@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
 
-from telemfate.evidence.model._rate_kernels import TINY, draw_effects, multiply
+from telemfate.evidence.model._rate_kernels import TINY, draw_effects, multiply, price_of_effects
 
 KNOWN = np.inf
 """The weight or the shape of a prior that the study cannot change."""
 NO_EFFECT = np.ones(1)
-Effects = dict[str, np.ndarray]
+Effects = dict[Any, np.ndarray]
 
 
 class Lean(NamedTuple):
@@ -52,9 +51,12 @@ class Table:
         weight = np.array([np.broadcast_to(prior.weight, mean.shape[1]) for prior in priors], float)[..., None]
         self._is_learnt = np.isfinite(weight) & (self.mean > 0)
         self._counts = np.where(np.isfinite(weight), weight, 0) * self.mean
+        self._is_known = not self._is_learnt.any()
 
     def draw(self, counts: Any, rng: np.random.Generator) -> np.ndarray:
         drawn = self.mean.copy()
+        if self._is_known:
+            return drawn
         drawn[self._is_learnt] = rng.standard_gamma((self._counts + counts)[self._is_learnt]) + TINY
         return drawn / drawn.sum(axis=-1, keepdims=True)
 
@@ -74,20 +76,34 @@ class Factor:
 class Rates:
     """A rate for each cell: the product of one effect from each factor."""
 
-    def __init__(self, factors: Mapping[str, Factor]) -> None:
-        self.factors, self._mean, self._shape = dict(factors), {}, {}
+    def __init__(self, factors: Mapping[Any, Factor]) -> None:
+        self.factors, self._mean, shapes = dict(factors), {}, {}
         for name, factor in factors.items():
             size = max(factor.level.max(initial=0) + 1, np.size(factor.mean), np.size(factor.shape))
             self._mean[name] = np.broadcast_to(np.asarray(factor.mean, float), size)
-            self._shape[name] = np.broadcast_to(np.asarray(factor.shape, float), size)
+            shapes[name] = np.broadcast_to(np.asarray(factor.shape, float), size)
 
         firsts = np.cumsum([0, *map(len, self._mean.values())])
         self._slices = {name: slice(*firsts[number : number + 2].tolist()) for number, name in enumerate(factors)}
         levels = np.array([factor.level for factor in factors.values()])
         self._places = np.where(levels < 0, firsts[-1], levels + firsts[:-1, None]).astype(np.uint32)
-        most = max(len(one.shapes) for one in factors.values())
-        choices = np.array([[*one.shapes, *[0] * (most - len(one.shapes))] for one in factors.values()], float)
-        self._priors = firsts, self._joined(self._mean), self._joined(self._shape), choices
+        before, after = ((levels >= 0)[:, ::way].argmax(axis=1) for way in (1, -1))
+        self._spans = np.column_stack([before, levels.shape[1] - after]).astype(np.uint32)
+        choices = np.zeros((len(factors), max(1, *(len(one.shapes) for one in factors.values()))))
+        for row, one in zip(choices, factors.values()):
+            row[: len(one.shapes)] = one.shapes
+        self._layout = self._places, self._spans, firsts, self._joined(self._mean), self._joined(shapes), choices
+
+    @classmethod
+    def end_to_end(cls, parts: Mapping[str, Rates]) -> Rates:
+        """With the cells of each in turn. A factor is named by a pair: its part's name, and its own."""
+        ends, factors = np.cumsum([part._places.shape[1] for part in parts.values()]), {}
+        for (name, part), end in zip(parts.items(), ends):
+            for own, factor in part.factors.items():
+                level = np.full(ends[-1], -1)
+                level[end - len(factor.level) : end] = factor.level
+                factors[name, own] = replace(factor, level=level)
+        return cls(factors)
 
     def _joined(self, effects: Effects) -> np.ndarray:
         """As the kernels take them."""
@@ -98,15 +114,13 @@ class Rates:
 
     def of(self, effects: Effects) -> np.ndarray:
         rate = np.ones(self._places.shape[1])
-        multiply(self._joined(effects), self._places, rate)
+        multiply(self._joined(effects), self._places, self._spans, rate)
         return rate
 
     def draw(self, effects: Effects, events: np.ndarray, exposure: np.ndarray, rng: np.random.Generator) -> Effects:
         """Each factor in turn, given the others and each cell's events and exposure."""
-        joined, expected = self._joined(effects), np.array(exposure, float)
-        multiply(joined, self._places, expected)
-        events = np.asarray(events, float)
-        draw_effects(joined, self._places, self._priors, events, expected, rng, isinstance(rng, Means))
+        joined, events, exposure = self._joined(effects), np.asarray(events, float), np.asarray(exposure, float)
+        draw_effects(joined, self._layout, events, exposure, rng, isinstance(rng, Means))
         return {name: joined[own] for name, own in self._slices.items()}
 
     def log_occam(self, effects: Effects, events: np.ndarray, exposure: np.ndarray) -> float:
@@ -114,31 +128,23 @@ class Rates:
 
         It is the price of the fit: the more the effects had to be tuned, the further it is below zero.
         """
-        total, expected = 0.0, self.of(effects) * exposure
-        for name, factor in self.factors.items():
-            learnt, times = np.isfinite(self._shape[name]), effects[name] / self._mean[name]
-            seen, due = (np.bincount(factor.level + 1, one, len(times) + 1)[1:] for one in (events, expected))
-            shapes = np.array(factor.shapes)[:, None] if factor.shapes else self._shape[name][None, learnt]
-            averaged = log_marginal(shapes, seen[learnt], (due / times)[learnt]).sum(axis=1)
-            total += np.logaddexp.reduce(averaged) - np.log(len(shapes)) - (seen * np.log(times) - due)[learnt].sum()
-        return total
-
-
-def log_marginal(shape: np.ndarray, seen: np.ndarray, due: np.ndarray) -> np.ndarray:
-    """With a mean-one gamma effect summed out, a level's events are negative binomial."""
-    return gammaln(shape + seen) - gammaln(shape) + shape * np.log(shape) - (shape + seen) * np.log(shape + due)
+        return price_of_effects(self._joined(effects), self._layout, np.asarray(events, float), exposure)
 
 
 def choose(log_weights: np.ndarray, rng: np.random.Generator) -> int:
     return int(np.argmax(log_weights + rng.gumbel(size=len(log_weights))))
 
 
-def share_before(hazard: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For steps that had an event under this total hazard: the share of each that went by first.
+def share_before_event(hazard: Any, luck: Any) -> Any:
+    """For a step that had an event under this total hazard: the share of it that went by first.
 
     Drawing it turns the chance 1 - exp(-hazard) into an event and an exposure, which a gamma prior can take.
     """
-    return -np.log1p(rng.random(len(hazard)) * np.expm1(-hazard)) / hazard
+    return -np.log1p(luck * np.expm1(-hazard)) / hazard
+
+
+def share_before(hazard: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return share_before_event(hazard, rng.random(len(hazard)))
 
 
 def carried_over(fitted: Any, usual: Any) -> Any:

@@ -8,12 +8,12 @@ import numpy as np
 
 from telemfate.evidence.model import priors
 from telemfate.evidence.model import states as s
-from telemfate.evidence.model._rate_kernels import tally_cells
+from telemfate.evidence.model._tally_kernels import tally_changes, tally_events
 from telemfate.evidence.model.batteries import Batteries
 from telemfate.evidence.model.graph import CHANGES, GRAPH, IS_OPEN, ROUTES, Change, Path
 from telemfate.evidence.model.hazards import Hazard, causes
 from telemfate.evidence.model.instruments.gates import BEYOND
-from telemfate.evidence.model.parameters import KNOWN, Effects, Factor, Lean, Rates, Table, distinct, share_before
+from telemfate.evidence.model.parameters import KNOWN, Effects, Factor, Lean, Rates, Table, distinct
 from telemfate.evidence.model.priors import Gamma
 from telemfate.evidence.model.states import NUMBER, STATES, Event, Kind
 from telemfate.evidence.model.steps import Steps
@@ -28,7 +28,7 @@ LEAN = 10.0
 """A chain starts with the rates that it favours this many times those of their rivals."""
 BURIAL = next(number for number, change in enumerate(CHANGES) if change.rate == "buried")
 ROUTE_EVENT = np.append(GRAPH.route_event.astype(int), -1)
-OPEN_TO = IS_OPEN.T.copy()
+HAS_BATTERY, LOSSES = IS_OPEN[Event.FLAT] > 0, [Event.LOST, Event.LOST_AWAY]
 IS_STOPPED, IS_DEAD = s.of_kind(Kind.SILENT, Kind.FLAT), s.of_kind(Kind.DEAD)
 MAY_BE_BATTERY = np.isin([*Event, -1], (Event.LOST, Event.LOST_AWAY, Event.FLAT, -1))
 """For each event, and last for none: a silence that began with it could have been a flat battery."""
@@ -53,8 +53,10 @@ IS_CROSSING = s.of_kind(Kind.LEAVING, Kind.GLIMPSED)
 
 
 class Values(NamedTuple):
-    causes: dict[str, Effects]
-    forks: dict[Event, np.ndarray]
+    causes: Effects
+    """By cause and factor, as ``("dies", "week")``."""
+    forks: np.ndarray
+    """As `FORK_TABLE`."""
     changes: Effects
     batteries: np.ndarray
     fatal_from_day: float = np.inf
@@ -68,11 +70,13 @@ def _branch(route: s.Route) -> int:
 
 
 BRANCH = np.array([_branch(route) for route in ROUTES])
-BRANCHES = {
-    event: (ROUTE_EVENT[:-1, None] == event) & (BRANCH[:, None] == np.arange(len(fork.mean)))
-    for event, fork in FORKS.items()
-}
-"""For each fork: routes by its branches."""
+MOST_BRANCHES = BRANCH.max() + 1
+FORK_TABLE = Table([one._replace(mean=np.pad(one.mean, (0, MOST_BRANCHES - len(one.mean)))) for one in FORKS.values()])
+FORKED = np.flatnonzero((BRANCH >= 0) & np.isin(GRAPH.route_event, list(FORKS)))
+FORK_PLACE = np.array([list(FORKS).index(ROUTES[route].event) * MOST_BRANCHES + BRANCH[route] for route in FORKED])
+"""The routes whose shares are in that table, and where."""
+UNWATCHED = np.flatnonzero(GRAPH.route_event == Event.UNWATCHED)
+TRIP_PLACES = [list(priors.SHARES).index(name) for name in TRIP_SHARES]
 
 
 def _change_rates(gut_days: float, hears_beyond: bool) -> tuple[Rates, list[str]]:
@@ -97,25 +101,11 @@ def _change_rates(gut_days: float, hears_beyond: bool) -> tuple[Rates, list[str]
     return Rates(factors), list(rates)
 
 
-class _Tally(NamedTuple):
-    """What a path shows of the hazards."""
-
-    struck: np.ndarray
-    """The steps that had an event."""
-    events: np.ndarray
-    exposure: np.ndarray
-    """Of each cell."""
-
-    @classmethod
-    def of(cls, hazard: Hazard, path: Path, rng: np.random.Generator) -> _Tally:
-        struck, spared, exposure = np.flatnonzero(path.route >= 0), np.ones(len(path.route)), np.zeros(len(hazard.rate))
-        spared[struck] = share_before((hazard.at(struck) * IS_OPEN[:, path.before[struck]]).sum(axis=0), rng)
-        tally_cells(hazard.cells, hazard.scales, OPEN_TO, path.before, spared, exposure)
-        events = np.bincount(hazard.cells[struck, ROUTE_EVENT[path.route[struck]]], minlength=len(exposure))
-        return cls(struck, events.astype(float), exposure)
-
-    def within(self, cells: slice) -> tuple[np.ndarray, np.ndarray]:
-        return self.events[cells], self.exposure[cells]
+def _tally(hazard: Hazard, path: Path, rng: np.random.Generator) -> np.ndarray:
+    """The events and the exposure of each cell."""
+    sums = np.zeros((2, len(hazard.rate)))
+    tally_events(tuple(hazard), tuple(path), rng, *sums)
+    return sums
 
 
 class Transitions:
@@ -124,10 +114,11 @@ class Transitions:
         self.changes, self.change_names = _change_rates(gut_days, bool((steps["day_ends"] == BEYOND).any()))
         usual = self.changes.of(self.changes.usual())[: len(CHANGES)]
         self._prior_shares = usual / np.bincount(SOURCE, usual)[SOURCE]
-        self.forks = {one: Table([FORKS[one]]) for one in FORKS}
         self._was_beyond = np.roll(steps["day_ends"] == BEYOND, 1) & (steps.first != np.arange(len(steps)))
         self.change_row, self._example = distinct(steps.days, self._was_beyond)
         self.starts_in = steps["starts_in"][steps.offsets[:-1]]
+        self._releases, self._days = steps.offsets[:-1][self.starts_in < 0], steps.days.astype(float)
+        self._keeps_prior = np.outer(~self._was_beyond[self._example], IS_CROSSING[SOURCE])
         has_sign = (steps["heard"] == 1) | (steps["found"] == 1)
         self.last_sign_day = steps.day[np.maximum(steps.latest(has_sign), steps.first)]
         self._long_silent = steps.day - self.last_sign_day > MIGRATING_DAYS
@@ -139,24 +130,22 @@ class Transitions:
         self._cells, self._scales = (np.zeros((len(steps), len(Event)), kind) for kind in (np.uint32, float))
         self._scales[:, Event.FIXED] = CERTAIN * (np.roll(steps["fixed"], 1) & (steps.first != np.arange(len(steps))))
         self._cells[:, Event.FLAT], self._scales[:, Event.FLAT] = 1 + batteries.cell, batteries.lives
-        self._battery_cells = own = slice(1, 1 + batteries.cell_count)
-        self.causes: dict[str, Rates] = {}
-        self._cells_of: dict[str, slice] = {}
-        for name, cause in causes(steps).items():
-            self._cells_of[name] = own = slice(own.stop, own.stop + cause.cell_count)
-            self.causes[name] = cause.rates
+        first, found = 1 + batteries.cell_count, causes(steps)
+        self._battery_cells, self._cause_cells = slice(1, first), slice(first, None)
+        self.causes = Rates.end_to_end({name: cause.rates for name, cause in found.items()})
+        for cause in found.values():
             for event, (cell, scale) in cause.terms.items():
-                self._cells[:, event], self._scales[:, event] = own.start + cell, scale
+                self._cells[:, event], self._scales[:, event] = first + cell, scale
+            first += cause.cell_count
 
     def start(self, lean: Lean) -> Values:
-        effects, changes = {name: rates.usual() for name, rates in self.causes.items()}, self.changes.usual()
+        effects, changes = self.causes.usual(), self.changes.usual()
         deaths, losses = (np.sqrt(LEAN) if favoured else 1 / LEAN for favoured in lean)
-        effects["dies"]["stage"] *= deaths
+        effects["dies", "stage"] *= deaths
         changes["restlessness"] /= np.sqrt(deaths)
-        effects["lost"]["stage"] *= losses
-        effects["goes away"]["base"] /= losses
-        forks = {event: table.mean for event, table in self.forks.items()}
-        return Values(effects, forks, changes, self.batteries.start())
+        effects["lost", "stage"] *= losses
+        effects["goes away", "base"] /= losses
+        return Values(effects, FORK_TABLE.mean, changes, self.batteries.start())
 
     def temperaments(self, values: Values) -> np.ndarray:
         shares = self.changes.of(values.changes)[len(CHANGES) :]
@@ -170,12 +159,8 @@ class Transitions:
         return chances
 
     def hazard(self, values: Values) -> Hazard:
-        by_cause = (rates.of(values.causes[name]) for name, rates in self.causes.items())
-        rate, cells, scales = (
-            np.hstack([1, self.batteries.rate(values.batteries), *by_cause]),
-            self._cells,
-            self._scales,
-        )
+        rate = np.concatenate([[1.0], self.batteries.rate(values.batteries), self.causes.of(values.causes)])
+        cells, scales = self._cells, self._scales
         if np.isfinite(values.fatal_from_day):
             is_fatal = self._long_silent & (self.last_sign_day >= values.fatal_from_day)
             cells, scales = cells.copy(), scales.copy()
@@ -183,12 +168,13 @@ class Transitions:
         return Hazard(rate, cells, scales)
 
     def trip_shares(self, values: Values) -> np.ndarray:
-        trips = values.changes["share"][[list(priors.SHARES).index(name) for name in TRIP_SHARES]]
+        trips = values.changes["share"][TRIP_PLACES]
         return trips / trips.sum()
 
     def route_share(self, values: Values) -> np.ndarray:
-        forks = values.forks | {Event.UNWATCHED: self.trip_shares(values)}
-        return np.array([forks[one.event].flat[at] if at >= 0 else 1.0 for one, at in zip(ROUTES, BRANCH)])
+        share = np.ones(len(ROUTES))
+        share[FORKED], share[UNWATCHED] = values.forks.take(FORK_PLACE), self.trip_shares(values)[BRANCH[UNWATCHED]]
+        return share
 
     def _rates(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
         """Of each change, and of any change from each state."""
@@ -203,54 +189,46 @@ class Transitions:
         """
         rate, total = self._rates(values)
         any_change = -np.expm1(-np.outer(self.steps.days[self._example], total))
-        keeps_prior = np.outer(~self._was_beyond[self._example], IS_CROSSING[SOURCE])
-        share = np.where(keeps_prior, self._prior_shares, rate / total[SOURCE])
+        share = np.where(self._keeps_prior, self._prior_shares, rate / total[SOURCE])
         return share * any_change.take(SOURCE, axis=1), 1 - any_change
 
     def draw(self, values: Values, hazard: Hazard, path: Path, rng: np.random.Generator) -> Values:
-        tally = _Tally.of(hazard, path, rng)
-        effects = {
-            name: rates.draw(values.causes[name], *tally.within(self._cells_of[name]), rng)
-            for name, rates in self.causes.items()
-        }
-        taken = np.bincount(path.route[tally.struck], minlength=len(ROUTES))
-        forks = {event: table.draw(taken @ BRANCHES[event], rng) for event, table in self.forks.items()}
-        changes = self._draw_changes(values, path, rng)
-        curves = self._draw_batteries(values, hazard, path, tally.exposure[self._battery_cells], rng)
+        events, exposure = _tally(hazard, path, rng)
+        effects = self.causes.draw(values.causes, events[self._cause_cells], exposure[self._cause_cells], rng)
+        moved = np.flatnonzero(path.state != path.before)
+        taken = np.bincount(path.route[moved] + 1, minlength=len(ROUTES) + 1)[1:]
+        by_branch = np.bincount(FORK_PLACE, taken[FORKED], FORK_TABLE.mean.size).reshape(FORK_TABLE.mean.shape)
+        forks, rate = FORK_TABLE.draw(by_branch, rng), self.changes.of(values.changes)
+        changes = self._draw_changes(values.changes, rate, path, rng)
+        curves = self._draw_batteries(hazard, rate[BURIAL], moved, path, exposure[self._battery_cells], rng)
         return Values(effects, forks, changes, curves)
 
     def log_occam(self, values: Values, hazard: Hazard, path: Path, rng: np.random.Generator) -> float:
         """Of all the hazards, the batteries' among them: see `Rates.log_occam`."""
-        tally = _Tally.of(hazard, path, rng)
-        prices = [
-            rates.log_occam(values.causes[name], *tally.within(self._cells_of[name]))
-            for name, rates in self.causes.items()
-        ]
-        return sum(prices) + self.batteries.log_prior(values.batteries)
+        events, exposure = _tally(hazard, path, rng)[:, self._cause_cells]
+        return self.causes.log_occam(values.causes, events, exposure) + self.batteries.log_prior(values.batteries)
 
-    def _draw_changes(self, values: Values, path: Path, rng: np.random.Generator) -> Effects:
-        tells = self._was_beyond | ~IS_CROSSING[path.before]
-        days = self.steps.days * ((path.route < 0) & tells).astype(float)
-        changed = np.flatnonzero((path.change >= 0) & tells)
-        days[changed] *= share_before(self._rates(values)[1][path.before[changed]] * days[changed], rng)
-        events = np.bincount(path.change[changed], minlength=len(CHANGES))
-        exposure = np.bincount(path.before, days, len(STATES))[SOURCE]
+    def _draw_changes(self, effects: Effects, rate: np.ndarray, path: Path, rng: np.random.Generator) -> Effects:
+        """``rate`` is of each change, and then of each state at release."""
+        total, events, spent = (
+            np.bincount(SOURCE, rate[: len(CHANGES)], len(STATES)),
+            np.zeros(len(rate)),
+            np.zeros(len(STATES)),
+        )
+        tally_changes(total, self._days, (self._was_beyond, ~IS_CROSSING), tuple(path), rng, events, spent)
 
         # A choice among shares is a race among rates, whose time is drawn.
-        released = np.bincount(path.before[self.steps.offsets[:-1]][self.starts_in < 0], minlength=len(STATES))[
-            RELEASED_AS
-        ]
-        raced = rng.standard_gamma(released.sum()) / self.changes.of(values.changes)[len(CHANGES) :].sum()
-        exposure = np.append(exposure, np.full(len(released), raced))
-        return self.changes.draw(values.changes, np.append(events, released), exposure, rng)
+        events[len(CHANGES) :] = released = np.bincount(path.before[self._releases], minlength=len(STATES))[RELEASED_AS]
+        raced = rng.standard_gamma(released.sum()) / rate[len(CHANGES) :].sum()
+        return self.changes.draw(effects, events, np.concatenate([spent[SOURCE], [raced] * len(released)]), rng)
 
     def _draw_batteries(
-        self, values: Values, hazard: Hazard, path: Path, worked: np.ndarray, rng: np.random.Generator
+        self, hazard: Hazard, burial: float, moved: np.ndarray, path: Path, worked: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        ended = np.flatnonzero(path.state != path.before)
-        ended = ended[IS_STOPPED[path.state[ended]] & (IS_OPEN[Event.FLAT, path.before[ended]] > 0)]
-        ended = ended[MAY_BE_BATTERY[ROUTE_EVENT[path.route[ended]]] & (self.batteries.lives[ended] > 0)]
+        """``moved`` has the steps in which the state changed."""
+        before = path.before[moved]
+        may_be = IS_STOPPED[path.state[moved]] & HAS_BATTERY[before] & MAY_BE_BATTERY[ROUTE_EVENT[path.route[moved]]]
+        ended = moved[may_be & (self.batteries.lives[moved] > 0)]
         before = path.before[ended]
-        rival = (hazard.at(ended) * IS_OPEN[:, before])[[Event.LOST, Event.LOST_AWAY]].sum(axis=0)
-        rival += IS_DEAD[before] * self._rates(values)[0][BURIAL] * self.steps.days[ended]
-        return self.batteries.draw(worked, ended, rival, rng)
+        rival = (hazard.at(ended)[LOSSES] * IS_OPEN[LOSSES][:, before]).sum(axis=0)
+        return self.batteries.draw(worked, ended, rival + IS_DEAD[before] * burial * self._days[ended], rng)

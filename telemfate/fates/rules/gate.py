@@ -17,10 +17,11 @@ FEWEST_ALIKE = 3
 
 def missed_shares(posterior: Posterior) -> np.ndarray:
     """For each draw: the share of the fish that pass a working gate with no ping heard."""
-    effects = [draw.parameters.transitions.causes.get("leaves") for draw in posterior.fit.draws]
-    return np.array(
-        [one["missed"][0] / (1 + one["missed"][0] + one["glimpsed"][0]) if one else np.nan for one in effects]
+    effects = [draw.parameters.transitions.causes for draw in posterior.fit.draws]
+    missed, glimpsed = (
+        np.array([one.get(("leaves", name), [np.nan])[0] for one in effects]) for name in ("missed", "glimpsed")
     )
+    return missed / (1 + missed + glimpsed)
 
 
 def departures_among_alike(posterior: Posterior) -> np.ndarray:

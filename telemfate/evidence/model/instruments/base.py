@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from telemfate.evidence.model._rate_kernels import count_rows
+from telemfate.evidence.model._tally_kernels import count_rows
 from telemfate.evidence.model.parameters import Lean, Shares, Table
 from telemfate.evidence.model.states import State, classes
 from telemfate.evidence.model.steps import UNSEEN, Steps

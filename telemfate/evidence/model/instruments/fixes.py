@@ -12,6 +12,7 @@ begin by taking stillness for death have a rival prior, in which every live fish
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from telemfate.evidence.model import priors
 from telemfate.evidence.model.parameters import Lean, Table
 from telemfate.evidence.model.states import LONG, MEDIUM, MOBILE, SHORT, Kind, State, classes
 from telemfate.evidence.model.steps import Steps
+from telemfate.runtime import compiled
+from telemfate.runtime.elementary import exp, log
 
 CLASSES = (*map(str, MOBILE), "on the way", "obscured", "badly obscured", "resting", "still")
 ON_THE_WAY, OBSCURED, BADLY_OBSCURED, RESTING, STILL = range(len(MOBILE), len(CLASSES))
@@ -35,7 +38,7 @@ VIGOUR, LOG_VIGOUR_SHARES = np.log(list(priors.VIGOUR)), np.log(list(priors.VIGO
 START_SDS = 2.5
 """No chain starts with an error that is further than this above what its prior expects."""
 TRADE_SD = 0.6
-TAIL = priors.STEP_TAIL
+TAIL, LOG_TAIL = priors.STEP_TAIL, np.log(priors.STEP_TAIL)
 LOG_AT_MEDIAN = np.log(2 ** (1 / TAIL) - 1)
 START_QUANTILES = {
     True: (0.25, (0.55, 0.7, 0.8, 0.92, 0.6, 0.3, 0.5, 0.3)),
@@ -75,6 +78,24 @@ class Values(NamedTuple):
         return priors.WIDE_STRIDES if self.is_rival else priors.STRIDES
 
 
+@compiled.lean
+def _burr(seen: tuple, rows: tuple, error: np.ndarray, stride: np.ndarray, spread: np.ndarray, out: np.ndarray) -> None:
+    """See `Fixes._burr`. The looking up has a loop of its own, so that the arithmetic is in vector instructions."""
+    (log_step, log_expected, log_growth, method, month), (classes, hastes, vigours) = seen, rows
+    for row in range(out.shape[1]):
+        own, haste, vigour = classes[row % len(classes)], hastes[row % len(hastes)], vigours[row % len(vigours)]
+        log_error, log_stride, log_spread = out[0, row], out[1, row], out[2, row]
+        for k in range(len(log_step)):
+            log_error[k] = log_expected[k] + error[method[k]] + HASTE[haste[month[k]]]
+            if_moving = log_growth[k] + VIGOUR[vigour[month[k]]] if own[k] < OBSCURED else 0.0
+            log_stride[k] = stride[own[k]] + if_moving if own[k] < STILL else -np.inf
+            log_spread[k] = spread[SPREAD_OF[own[k]]]
+        for k in range(len(log_step)):
+            log_median = log(exp(2 * log_error[k]) + exp(2 * log_stride[k])) / 2
+            off = (log_step[k] - log_median) * exp(-log_spread[k]) + LOG_AT_MEDIAN
+            log_error[k], log_stride[k] = log_median, LOG_TAIL - log_spread[k] + off - (TAIL + 1) * log(1 + exp(off))
+
+
 class Fixes:
     name, class_of = "step_m", CLASS_OF
 
@@ -83,11 +104,16 @@ class Fixes:
         self.rows = np.full(len(steps), -1)
         self.rows[seen] = np.arange(len(seen))
         self.log_step, self.log_expected = np.log(steps["step_m"][seen]), np.log(steps["expected_error_m"][seen])
-        self.method, self.month = steps["fix_method"][seen], (steps.day + steps.days - 1)[seen] // HASTE_DAYS
+        self.method, self.month = (
+            steps["fix_method"][seen].astype(int),
+            (steps.day + steps.days - 1)[seen] // HASTE_DAYS,
+        )
         self.methods, self.months = steps["fix_method"].max() + 1, (steps.day + steps.days).max() // HASTE_DAYS + 1
         self.is_alone = not ((steps["heard"] == 1) | (steps["signal"] >= 0)).any()
         since_fix = steps.sum_since(steps.days, steps["fixed"]) + steps.days
         self.log_growth = priors.STEP_GROWTH * np.log(since_fix[seen] / STRIDE_DAYS)
+        self._every_class = np.indices((len(CLASSES), len(seen)))[0]
+        self._every_haste, self._every_vigour = (np.indices((len(one), self.months))[0] for one in (HASTE, VIGOUR))
 
     def start(self, lean: Lean) -> Values:
         still, moving = START_QUANTILES[lean.stillness_is_death]
@@ -106,34 +132,35 @@ class Fixes:
     def log_error_m(self, values: Values) -> np.ndarray:
         return self.log_expected + values.error[self.method] + HASTE[values.haste[self.month]]
 
-    def _centre(self, values: Values, own: np.ndarray, log_error: np.ndarray) -> np.ndarray:
-        if_moving = self.log_growth + VIGOUR[values.vigour[..., self.month]]
-        stride = np.append(values.stride, -np.inf)[own] + if_moving * (own < OBSCURED)
-        return np.log(np.exp(2 * log_error) + np.exp(2 * stride)) / 2
+    def _burr(self, values: Values, own: np.ndarray) -> np.ndarray:
+        """For each step between fixes, in the class ``own``: the log of its median, and its log density.
 
-    def _log_density(self, values: Values, own: np.ndarray, log_error: np.ndarray | None = None) -> np.ndarray:
-        centre = self._centre(values, own, self.log_error_m(values) if log_error is None else log_error)
-        spread = values.spread[SPREAD_OF[own]]
-        off = (self.log_step - centre) * np.exp(-spread) + LOG_AT_MEDIAN
-        return np.log(TAIL) - spread + off - (TAIL + 1) * np.log1p(np.exp(off))
+        Any one of ``own``, ``values.haste`` and ``values.vigour`` may have several rows, and each gives a row of both.
+        """
+        rows = np.atleast_2d(own), np.atleast_2d(values.haste), np.atleast_2d(values.vigour)
+        out = np.empty((3, max(map(len, rows)), len(self.seen)))
+        seen = self.log_step, self.log_expected, self.log_growth, self.method, self.month
+        _burr(seen, rows, values.error, values.stride, values.spread, out)
+        return out[:2] if out.shape[1] > 1 else out[:2, 0]
+
+    def _log_density(self, values: Values, own: np.ndarray) -> np.ndarray:
+        return self._burr(values, own)[1]
 
     def emission(self, values: Values) -> np.ndarray:
-        density = np.exp(self._log_density(values, np.arange(len(CLASSES))[:, None]))
+        density = np.exp(self._log_density(values, self._every_class))
         odd = values.odd[ODD_SHARE_OF, None]
         return ((1 - odd) * density + odd * density[ODD_CLASS]).T
 
     def draw(self, values: Values, state: np.ndarray, rng: np.random.Generator) -> Values:
         own = CLASS_OF[state[self.seen]]
-        plain, odd = (np.exp(self._log_density(values, one)) for one in (own, ODD_CLASS[own]))
+        plain, odd = np.exp(self._log_density(values, np.array([own, ODD_CLASS[own]])))
         share = values.odd[ODD_SHARE_OF[own]]
         is_odd = rng.random(len(own)) * ((1 - share) * plain + share * odd) < share * odd
         counts = np.bincount(2 * ODD_SHARE_OF[own] + is_odd, minlength=ODD.mean.size).reshape(ODD.mean.shape)
         values, own = values._replace(odd=ODD.draw(counts, rng)[:, 0, 1]), np.where(is_odd, ODD_CLASS[own], own)
-        unhurried = self.log_expected + values.error[self.method]
-        logs = self._log_density(values, own, unhurried + HASTE[:, None])
+        logs = self._log_density(values._replace(haste=self._every_haste), own)
         values = values._replace(haste=self._choose_by_month(logs, LOG_HASTE_SHARES, rng))
-        every_vigour = np.indices((len(VIGOUR), self.months))[0]
-        logs = self._log_density(values._replace(vigour=every_vigour), own)
+        logs = self._log_density(values._replace(vigour=self._every_vigour), own)
         values = values._replace(vigour=self._choose_by_month(logs, LOG_VIGOUR_SHARES, rng))
         logs = logs[values.vigour[self.month], np.arange(len(own))]
 
@@ -146,7 +173,7 @@ class Fixes:
         ):
             old = getattr(values, field)
             size = len(old) + 1  # a still tag's stride is not among them
-            precision = np.bincount(group, informative, size)[:-1] + np.power(prior.log_sd, -2.0)
+            precision = np.bincount(group, informative, size)[:-1] + 2 * _moments(prior)[1]
             new = old + 2 * rng.normal(size=len(old)) / np.sqrt(precision)
             tried = self._log_density(values._replace(**{field: new}), own)
             gain = np.bincount(group, tried - logs, size)[:-1] + _log_normal(new, prior) - _log_normal(old, prior)
@@ -182,7 +209,7 @@ class Fixes:
         own = CLASS_OF[state[blank.seen]]
         own = np.where(rng.random(len(own)) < values.odd[ODD_SHARE_OF[own]], ODD_CLASS[own], own)
         off = (np.log(rng.pareto(TAIL, len(own))) - LOG_AT_MEDIAN) * np.exp(values.spread[SPREAD_OF[own]])
-        step_m[blank.seen] = np.exp(blank._centre(values, own, blank.log_error_m(values)) + off)
+        step_m[blank.seen] = np.exp(blank._burr(values, own)[0] + off)
         return steps.changed(step_m=step_m)
 
 
@@ -191,4 +218,10 @@ def log_prior(values: Values) -> float:
 
 
 def _log_normal(logs: np.ndarray, prior: priors.LogNormal) -> np.ndarray:
-    return -0.5 * ((logs - np.log(prior.median)) / prior.log_sd) ** 2
+    mean, half_precision = _moments(prior)
+    return -half_precision * (logs - mean) ** 2
+
+
+@cache
+def _moments(prior: priors.LogNormal) -> tuple[np.ndarray, np.ndarray]:
+    return np.log(prior.median), 0.5 / np.square(prior.log_sd)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from telemfate.evidence.model import priors
-from telemfate.evidence.model._rate_kernels import count_rows
+from telemfate.evidence.model._tally_kernels import count_rows
 from telemfate.evidence.model.instruments.base import settled
 from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, distinct, share_before
 from telemfate.evidence.model.states import BACK, HIDDEN, MIGRATING, MOBILE, SELDOM_HEARD, Kind, State, classes
