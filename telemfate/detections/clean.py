@@ -119,7 +119,7 @@ def bucketed(group: np.ndarray, order: np.ndarray, groups: int) -> tuple[np.ndar
 def clean(rows: Rows, lookups: Lookups) -> tuple[Detections, Tally]:
     size = len(rows["time"])
     offsets, order, time, key = _in_order(rows, lookups)
-    receiver, code, source = (rows[name][order] for name in ("receiver", "code", "source"))
+    receiver, code, source = (rows[name].take(order) for name in ("receiver", "code", "source"))
     status = np.zeros(size, np.int8)
     over_fish(kernels.flag_repeats, offsets, time, key, source, lookups.resolution_us, status)
     del key
@@ -127,23 +127,24 @@ def clean(rows: Rows, lookups: Lookups) -> tuple[Detections, Tally]:
     tables = (lookups.resolution_us, lookups.deployments, lookups.owners)
     over_fish(kernels.place_and_assign, offsets, (time, receiver, code, source), *tables, status, deployment, owner)
 
-    fish = np.append(lookups.fish_of_owner, np.int32(-1))[owner]
+    fish = np.append(lookups.fish_of_owner, np.int32(-1)).take(owner)
     placed = np.where(status == kernels.USED, fish, np.int32(-1))
     by_fish, kept = bucketed(placed, np.arange(size, dtype=np.int32), len(lookups.lag_us))
+    kept = kept.astype(np.intp)  # once, and not in each of the lookups
+    deployment = deployment[kept]
     optional = {name: rows[name][order[kept]] for name in FILLERS if name in rows}
     detections = Detections(
         offsets=by_fish,
         time=time[kept],
-        station=lookups.station_of_deployment[deployment[kept]],
+        station=lookups.station_of_deployment.take(deployment),
         receiver=receiver[kept],
         code=code[kept],
         count=optional.pop("count") if "count" in optional else np.ones(len(kept), np.int32),
-        blur_s=(lookups.resolution_us // times.SECOND).astype(np.int32)[source[kept]],
-        eaten=lookups.eaten_of_owner[owner[kept]],
+        blur_s=(lookups.resolution_us // times.SECOND).astype(np.int32).take(source[kept]),
+        eaten=lookups.eaten_of_owner.take(owner[kept]),
         **optional,
     )
-    deployment = deployment[kept]
-    sure = lookups.sure_of_deployment[deployment]
+    sure = lookups.sure_of_deployment.take(deployment)
     verdict = vet(detections, sure, lookups.lag_us, lookups.distances_m, lookups.range_m)
     status[kept] = verdict
     lone = verdict == kernels.LONE
@@ -154,25 +155,25 @@ def clean(rows: Rows, lookups: Lookups) -> tuple[Detections, Tally]:
     comparisons = compare(true.offsets, columns, lookups.sampling_steps, beyond_earshot_m)
     whose = Whose(receiver=receiver, source=source, fish=fish)
     sizes = Whose(receiver=len(lookups.receiver_rank), source=len(lookups.resolution_us), fish=len(lookups.lag_us))
-    return true, count_rows(status, time, lookups.is_beacon[code], whose, sizes, comparisons)
+    return true, count_rows(status, time, lookups.is_beacon.take(code), whose, sizes, comparisons)
 
 
 def _in_order(rows: Rows, lookups: Lookups) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Sort by family of codes and time. Returns the offsets, the order, and the sorted times and receiver-code keys."""
     size = len(rows["time"])
     families = int(lookups.family.max(initial=0)) + 1
-    offsets, order = bucketed(lookups.family[rows["code"]], np.arange(size, dtype=np.int32), families)
-    time = _corrected(rows, lookups)[order]
+    offsets, order = bucketed(lookups.family.take(rows["code"]), np.arange(size, dtype=np.int32), families)
+    time = _corrected(rows, lookups).take(order)
     over_fish(kernels.sort_by_time, offsets, time, order)
-    key = (lookups.receiver_rank << 32)[rows["receiver"]]
-    key |= lookups.code_rank[rows["code"]]
+    key = (lookups.receiver_rank << 32).take(rows["receiver"])
+    key |= lookups.code_rank.take(rows["code"])
     rank = np.zeros(size, np.float32)  # of two copies, prefer the fuller bin, then a calibrated reading, then a raw one
     if "value" in rows:
         rank += np.nan_to_num(np.arctan(rows["value"]) / 16 + lookups.is_raw[rows["unit"]] / 4, nan=0.5)
     if "count" in rows:
         rank -= rows["count"]
     over_fish(kernels.settle_ties, offsets, time, order, key, rank)
-    return offsets, order, time, key[order]
+    return offsets, order, time, key.take(order)
 
 
 def _corrected(rows: Rows, lookups: Lookups) -> np.ndarray:

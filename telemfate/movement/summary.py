@@ -184,4 +184,7 @@ def _without_positions(trace: Trace, faults: Faults) -> Trace:
 
 def _by_fish(part: Trace, heard: np.ndarray, count: int) -> dict[int, Trace]:
     offsets = [offsets_of(table["fish"], count) for table in part]
-    return {fish: Trace._make(table[at[fish] : at[fish + 1]] for table, at in zip(part, offsets)) for fish in heard}
+    traces = {fish: Trace._make(table[at[fish] : at[fish + 1]] for table, at in zip(part, offsets)) for fish in heard}
+    if part.positions is part.hourly:  # they stay one array, and are remembered once
+        return {fish: trace._replace(positions=trace.hourly) for fish, trace in traces.items()}
+    return traces

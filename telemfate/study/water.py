@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -54,21 +55,33 @@ class Projection:
 
 def read_area(path: Path) -> np.ndarray:
     """The polygons of a vector file, in degrees."""
+    shapes = shapely.get_parts(_plain_geojson(path) or _any_layer(path))
+    shapes = shapes[(shapely.get_type_id(shapes) == 3) & ~shapely.is_empty(shapes)] if len(shapes) else shapes
+    if not len(shapes):
+        raise refuse(path.name, "has no polygon", "Draw the water as a polygon, not as a line or points.")
+    if not (abs(shapely.get_coordinates(shapes)).max(axis=0) <= [360, 90]).all():
+        raise refuse(path.name, "is not in degrees and does not say what it is in", "Save it with its CRS.")
+    return shapely.force_2d(shapes)
+
+
+def _plain_geojson(path: Path) -> list[Any]:
+    """Its features, if it is the usual kind of file. That spares loading GDAL."""
+    with contextlib.suppress(ValueError, OSError, shapely.errors.ShapelyError):
+        if path.suffix.lower() == ".geojson" and '"crs"' not in (text := path.read_text("utf-8")):
+            return list(shapely.get_parts(shapely.from_geojson(text)))
+    return []
+
+
+def _any_layer(path: Path) -> np.ndarray:
     import geopandas
 
     try:
         layer = geopandas.read_file(path, columns=[])
     except (RuntimeError, ValueError, OSError, shapely.errors.ShapelyError) as error:
         raise refuse(path.name, f"cannot be read as a map layer ({error})", "Save it again as GeoJSON.") from None
-    shapes = shapely.get_parts(layer.geometry.dropna().to_numpy()) if "geometry" in layer else np.array([])
-    shapes = shapes[(shapely.get_type_id(shapes) == 3) & ~shapely.is_empty(shapes)] if len(shapes) else shapes
-    if not len(shapes):
-        raise refuse(path.name, "has no polygon", "Draw the water as a polygon, not as a line or points.")
-    if layer.crs is not None:
-        shapes = geopandas.GeoSeries(shapes, crs=layer.crs).to_crs(4326).to_numpy()
-    if not (abs(shapely.get_coordinates(shapes)).max(axis=0) <= [360, 90]).all():
-        raise refuse(path.name, "is not in degrees and does not say what it is in", "Save it with its CRS.")
-    return shapely.force_2d(shapes)
+    if "geometry" not in layer:
+        return np.array([], object)
+    return (layer.geometry if layer.crs is None else layer.geometry.to_crs(4326)).dropna().to_numpy()
 
 
 def check_positions(sheets: list[tuple[pd.DataFrame, str]], area: np.ndarray | None, findings: Findings) -> None:
@@ -147,8 +160,6 @@ class Water:
         straight = np.hypot(x[:, None] - x, y[:, None] - y)
         if self.shape is None or not np.isfinite(x).any():
             return straight
-        from scipy.sparse.csgraph import dijkstra
-
         shore, corners = self._outline(range_m / 10)
         known = np.flatnonzero(np.isfinite(x))
         afloat = shapely.get_point(shapely.shortest_line(shore, shapely.points(x[known], y[known])), 0)
@@ -160,9 +171,11 @@ class Water:
         likely = shapely.contains_xy(clear, *middle.T)
         a, b = a[likely], b[likely]
         seen = shapely.covers(clear, shapely.linestrings(np.stack([nodes[a], nodes[b]], axis=1)))
-        graph = np.zeros((len(nodes), len(nodes)))
-        graph[a[seen], b[seen]] = np.hypot(*(nodes[a[seen]] - nodes[b[seen]]).T) + 1e-6
-        swim = dijkstra(graph, directed=False, indices=np.arange(len(known)))[:, : len(known)]
+        a, b, swim = a[seen], b[seen], np.where(np.eye(len(nodes)), 0, np.inf)
+        swim[a, b] = swim[b, a] = np.hypot(*(nodes[a] - nodes[b]).T) + 1e-6
+        for corner in range(len(known), len(nodes)):  # Floyd and Warshall's way. A shortest swim turns nowhere else.
+            np.minimum(swim, swim[:, corner, None] + swim[corner], out=swim)
+        swim = swim[: len(known), : len(known)]
         pairs = np.ix_(known, known)
         straight[pairs] = np.where(np.isfinite(swim), np.maximum(swim, straight[pairs]), straight[pairs])
         return straight

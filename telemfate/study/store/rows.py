@@ -123,7 +123,7 @@ class Store:
             return
         plan = self._plan(at_least)
         part_of_code = plan[self.families() % BUCKETS].astype(np.uint8)
-        held_in = [part_of_code[rows["code"]] for rows in self._held]
+        held_in = [part_of_code.take(rows["code"]) for rows in self._held]
         footers = [pyarrow.parquet.read_metadata(self._mapped(place)) for place, _ in self._spills]
         for part in np.unique(plan):
             chosen = (np.flatnonzero(parts == part) for parts in held_in)
