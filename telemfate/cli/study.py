@@ -22,6 +22,7 @@ from telemfate.cli.options import (
     table_saver,
     typed_settings,
 )
+from telemfate.runtime.imports import uncollected
 
 
 def demo(out: OutFolder = Path("telemfate-demo")) -> None:
@@ -90,7 +91,9 @@ def run(
 ) -> None:
     """From downloads to fates and rates."""
     with open_terminal().session(samples=True) as in_report:
-        results = telemfate.run(study, out=out, settings=typed_settings(set_), report=report, scheduler=scheduler)
+        with uncollected():
+            run_study = telemfate.run
+        results = run_study(study, out=out, settings=typed_settings(set_), report=report, scheduler=scheduler)
         in_report += results.warnings if report else []
     summaries().show_run(results)
     summaries().show_where(results)

@@ -124,8 +124,9 @@ def _progress() -> Iterator[Progress]:
 
 @contextlib.contextmanager
 def _first_compile(bars: Progress, samples: bool) -> Iterator[None]:
-    imports.put_off_numpys_tools()
-    from numba.core import event
+    with imports.uncollected():
+        imports.put_off_numpys_tools()
+        from numba.core import event
 
     class Notice(event.Listener):
         told = False

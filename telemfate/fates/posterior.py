@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from telemfate.evidence.model import priors, states
-from telemfate.evidence.model.fit import Effort, Fit, fit, reweighed
+from telemfate.evidence.model.fit import Effort, Fit, fit
 from telemfate.evidence.model.instruments import fixes, receivers, sensors
+from telemfate.evidence.model.reweighing import Earlier, reweighed
 from telemfate.evidence.model.states import GONE, OUTSIDE, SORTS, Kind
 from telemfate.evidence.model.steps import Steps
 from telemfate.evidence.model.whole import Model
@@ -129,7 +130,7 @@ def taught(posterior: Posterior, known: Mapping[int, Known], seed: int, advance:
     """With what the biologist knows of some fish as further observations."""
     grid = read_steps(posterior.observed, known)
     endings, model = Endings(posterior.observed, grid), Model(grid.steps, gut_days(posterior.scene))
-    found = reweighed(posterior.fit, model, endings.stretches, seed)
+    found = reweighed(Earlier(posterior.fit, posterior.steps, posterior.stretches), model, endings.stretches, seed)
     return _posterior(endings, found or fit(model, endings.stretches, seed, advance=advance))
 
 

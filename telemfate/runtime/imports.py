@@ -1,6 +1,10 @@
-"""Spares a command the import of what it never uses."""
+"""Shortens a command's imports, which are a third of a rerun."""
 
+import contextlib
+import gc
 import importlib
+import sys
+from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
 
@@ -18,3 +22,17 @@ def put_off_numpys_tools() -> None:
 
     for name in NUMPYS_TOOLS:
         vars(np).setdefault(name, _OnFirstUse(f"numpy.{name}"))
+
+
+@contextlib.contextmanager
+def uncollected() -> Iterator[None]:
+    """Around imports. They make many objects and no garbage, so the collector need never look at those."""
+    was_on, modules = gc.isenabled(), len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > modules:
+            gc.freeze()
+        if was_on:
+            gc.enable()

@@ -271,7 +271,7 @@ def _draw_way(
                 left, change = left - by_way(k, _SOURCE[k]), np.int64(k)
         for r in routes:
             if left >= 0 and by_route(r) > 0:
-                left, route, change = left - by_route(r), np.int64(r), -1
+                left, route, change = left - by_route(r), np.int64(r), np.int64(-1)
     return route, change
 
 

@@ -9,7 +9,7 @@ from telemfate.evidence.model.parameters import share_before_event
 from telemfate.runtime.compiled import arithmetic, kernel, lean
 
 OPEN_TO, ROUTE_EVENT = IS_OPEN.T.copy(), GRAPH.route_event
-EVENT_COUNT, IS_AT_RISK = len(IS_OPEN), IS_OPEN.any(axis=0)
+EVENT_COUNT, IS_AT_RISK = len(IS_OPEN), IS_OPEN.max(axis=0) > 0
 _share_before = arithmetic(share_before_event)
 
 

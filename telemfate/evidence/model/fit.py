@@ -5,18 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 from itertools import cycle, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from telemfate.evidence.model.parameters import Lean, Means, carried_over
 from telemfate.evidence.model.states import ENDINGS, SORT_COUNT
-from telemfate.evidence.model.steps import UNSEEN
 from telemfate.evidence.model.whole import Model, Parameters, Sweep
 from telemfate.runtime.cluster import HERE, Cluster
 from telemfate.runtime.progress import Advance
-from telemfate.runtime.threads import free_threads, in_threads
+from telemfate.runtime.threads import free_threads
 
 LEANS = tuple(Lean(*both) for both in product((True, False), repeat=2))
 RIVAL_MARGIN, RIVAL_SDS = 12.0, 2.0
@@ -32,8 +30,6 @@ CLIMBING_STEPS = 22_000
 """A study of more steps climbs on a sample of its fish that has about so many."""
 FULL_EFFORT_STEPS, FEWEST_DRAWS, FEWEST_SETTLING = 25_000, 6, 2
 """A study of more steps gets fewer draws from each chain, down to these. Its parameters are less in doubt."""
-FEWEST_EFFECTIVE = 0.5
-"""Of the draws. With fewer left after weighting them by further observations, the model is fitted afresh."""
 
 
 class Effort(NamedTuple):
@@ -191,29 +187,3 @@ def fit(
             array += more
     advance()
     return Fit(starts, total.draws, *(array / len(total.draws) for array in arrays))
-
-
-def reweighed(earlier: Fit, model: Model, stretches: np.ndarray, seed: int) -> Fit | None:
-    """The fit to a model that has a few more observations, by importance resampling of an earlier fit's draws.
-
-    None if those observations say so much that too few draws are left, or that a start which was given up might win.
-    """
-    usual, count = model.start(LEANS[0]), len(earlier.draws)
-    parameters = [carried_over(draw.parameters, usual) for draw in earlier.draws]
-    called = np.unique(model.steps.fish[model.steps["called"] != UNSEEN])
-
-    def sweep(number: int, **options: Any) -> Sweep:
-        return model.sweep(parameters[number], np.random.default_rng([seed, STREAM, len(LEANS) + number]), **options)
-
-    changes = (sweep(number, only=called).logs - draw.logs for number, draw in enumerate(earlier.draws))
-    logs = np.array([change[called].sum() for change in changes])
-    weights = softmax(logs)
-    if logs.max() < -RIVAL_MARGIN or 1 / (weights @ weights) < FEWEST_EFFECTIVE * count:
-        return None
-    chosen = np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) / count)
-    sums = Fit.empty(len(model.steps))
-    distinct, times = np.unique(chosen, return_counts=True)
-    for number, repeats, one in zip(distinct, times, in_threads(lambda number: sweep(number, exact=True), distinct)):
-        for _ in range(repeats):
-            sums.add(earlier.draws[number].chain, one, stretches)
-    return Fit(earlier.starts, sums.draws, sums.endings / count, sums.so_far / count)

@@ -116,7 +116,7 @@ class Model:
         only: np.ndarray | None = None,
         threads: int = 1,
     ) -> Sweep:
-        """With ``only`` some fish, all that it has of use is their ``logs``.
+        """With ``only`` some fish, what it has of the others is of no use.
 
         Fish are independent given the parameters, so each thread takes a part of them. Every step's luck is drawn
         first, so the parts change nothing.
