@@ -21,6 +21,7 @@ import telemfate
 
 CHECKOUT = Path(__file__).absolute().parents[1]
 RUN = (sys.executable, "-P", "-m", "telemfate", "run")
+SIZES = {"ten times the fish": {"times": 10}, "140 weeks": {"longer": 0.5}, "1,400 weeks": {"longer": 5}}
 
 
 def unpack(commit, folder):
@@ -50,7 +51,9 @@ def main():
     parser.add_argument("--winter", type=Path, help="in place of a simulated winter study; it is copied")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--studies", nargs="*", default=["winter", "network"])
-    parser.add_argument("--tenfold", action="store_true", help="also a network ten times the size, once")
+    parser.add_argument(
+        "--tenfold", action="store_true", help="also networks of ten times the fish, and of ten times the days, once"
+    )
     given, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as scratch:
         scratch = Path(scratch)
@@ -73,9 +76,10 @@ def main():
                             rows.append({"study": name, "case": case, "version": version} | timing)
                     with_an_override(scratch / name, repeat)
         if given.tenfold:
-            write_network(scratch / "tenfold", times=10)
-            timing = run(CHECKOUT, scratch / "tenfold", scratch, fresh=True)
-            rows.append({"study": "ten times the network", "case": "fresh", "version": "now"} | timing)
+            for name, size in SIZES.items():
+                write_network(scratch / name, **size)
+                timing = run(CHECKOUT, scratch / name, scratch, fresh=True)
+                rows.append({"study": name, "case": "fresh", "version": "now"} | timing)
     print(machine())
     print(pd.DataFrame(rows).groupby(["study", "case", "version"], sort=False).min().round(2).to_string())
 

@@ -23,6 +23,7 @@ from telemfate.evidence.records.observed import Observed
 from telemfate.evidence.records.scene import Scene
 from telemfate.fates.endings import Endings, list_moments
 from telemfate.runtime.cluster import HERE, Cluster
+from telemfate.runtime.memory import give_back
 from telemfate.runtime.progress import Advance
 
 LIKELY = 0.5
@@ -122,8 +123,9 @@ def find_posterior(
 ) -> Posterior:
     grid = read_steps(observed)
     endings = Endings(observed, grid)
-    found = fit(Model(grid.steps, gut_days(observed.scene)), endings.stretches, seed, effort, advance, cluster)
-    return _posterior(endings, found)
+    model = Model(grid.steps, gut_days(observed.scene))
+    give_back()
+    return _posterior(endings, fit(model, endings.stretches, seed, effort, advance, cluster))
 
 
 def taught(posterior: Posterior, known: Mapping[int, Known], seed: int, advance: Advance = lambda: None) -> Posterior:

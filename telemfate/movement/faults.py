@@ -55,9 +55,7 @@ def find_faults(study: Study, hearings: list[np.ndarray], findings: Findings) ->
 
 def _moves(study: Study, hearings: list[np.ndarray]) -> pd.DataFrame:
     """Each change of station, at the least speed that it needs. Single pings may be false, and are left out."""
-    rows = np.concatenate([own[own["count"] > 1] for own in hearings])
-    change = np.flatnonzero((np.diff(rows["fish"]) == 0) & (np.diff(rows["station"]) != 0))
-    left, arrived = rows[change], rows[change + 1]
+    left, arrived = map(np.concatenate, zip(*map(_changes_of_station, hearings)))
     metres = study.distances_m[left["station"], arrived["station"]]
     seconds = (np.maximum(arrived["first"] - left["last"], 0) + np.maximum(left["blur"], arrived["blur"])) * DAY_S
     speed = (metres - BEYOND_EARSHOT * study.settings.rules.detection_range_m) / (seconds + CLOCKS_APART_S)
@@ -65,6 +63,13 @@ def _moves(study: Study, hearings: list[np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame(
         columns | {"metres": metres, "seconds": seconds, "impossible": speed > FASTEST_M_S, "fast": speed > FAST_M_S}
     )
+
+
+def _changes_of_station(hearings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One fish's hearings before and after each."""
+    rows = np.flatnonzero(hearings["count"] > 1)
+    change = np.flatnonzero(np.diff(hearings["station"][rows]))
+    return hearings[rows[change]], hearings[rows[change + 1]]
 
 
 def _worst(ends: pd.DataFrame) -> int | None:

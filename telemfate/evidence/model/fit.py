@@ -137,6 +137,7 @@ def sample(model: Model, effort: Effort, threads: int, stretches: np.ndarray, ch
             luck = (len(sums.draws) * len(LEANS) + chain.number) * EVEN_STRIDE % 1
             sums.add(chain.number, model.rival(sweep, luck, rng), stretches)
         parameters = model.draw(sweep, rng)
+        del sweep  # before the next is made
     return sums
 
 

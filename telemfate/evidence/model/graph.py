@@ -128,4 +128,4 @@ class Path(NamedTuple):
 
     @classmethod
     def empty(cls, steps: int) -> Path:
-        return cls._make(np.empty((len(cls._fields), steps), np.intp))
+        return cls._make(np.empty((len(cls._fields), steps), np.int16))
