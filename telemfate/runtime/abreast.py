@@ -26,7 +26,7 @@ PLACES = numba.types.UniTuple(numba.intp, LANES)
 def in_lanes(*shape: int) -> np.ndarray:
     """An empty array with a last axis of lanes. No row of it straddles two lines of the processor's cache."""
     room = np.empty((math.prod(shape) + 1) * LANES)
-    first = -room.ctypes.data // NUMBER_BYTES % LANES
+    first = -room.__array_interface__["data"][0] // NUMBER_BYTES % LANES
     return room[first : first + len(room) - LANES].reshape(*shape, LANES)
 
 

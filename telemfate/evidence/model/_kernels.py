@@ -33,6 +33,8 @@ NEGLIGIBLE = 1e-150
 """A chance below this is taken as zero, since arithmetic near the smallest float is slow."""
 SLIGHT_HAZARD = 0.01
 """Up to this, six terms of the series of (1 - exp(-hazard)) / hazard are exact to the last digit."""
+FEW_WAYS = 4
+"""Into a state. So few are added up about as quickly as their sum is fetched."""
 
 _GROUP, _CHANGES_INTO, _SOURCE, _TARGET, _ROUTES_INTO, _ROUTE_GROUP, _ROUTE_EVENT, _ROUTE_TARGET = GRAPH
 STATE_COUNT, CHANGE_COUNT, ROUTE_COUNT, EVENT_COUNT = len(_GROUP), len(_SOURCE), len(_ROUTE_GROUP), len(Event)
@@ -53,6 +55,11 @@ _by_instruments = products_of_rows(STATE_COUNT)  # by_class[instrument, class of
 _scaled = sums_of_products(_STATES, _STATES, 0 * _STATES)  # shown[state] * scale
 _total = sums_of_products(0 * _STATES, _STATES, _STATES)  # chance[state] * shown[state]
 _by_sort = sums_of_products(states.SORTS, _STATES)  # chance[state], by sort
+
+# The states with many ways in. A draw of the path would add those up again, so the forward pass keeps their sum.
+_HUBS = np.flatnonzero(np.diff(_CHANGES_INTO) + np.diff(_ROUTES_INTO) > FEW_WAYS)
+_HUB_OF = np.where(np.isin(_STATES, _HUBS), np.searchsorted(_HUBS, _STATES), -1)
+_of_hubs = sums_of_products(np.arange(len(_HUBS)), _HUBS)
 
 # Those of the pass that weighs the endings. It takes only the ways into states that are not alive inside.
 _GONE = _STATES[ALIVE_STATES:]
@@ -86,6 +93,8 @@ class Observed(NamedTuple):
     """For each step, its row of ``Chances.ways``."""
     places: np.ndarray
     """Steps by instruments: where in ``Chances.emission`` the chances of its observation begin, class by class."""
+    seen_by: np.ndarray
+    """For each step, a bit for each instrument that observed anything. This and ``change_row`` are single columns."""
     class_of: np.ndarray
     """Instruments by states."""
     class_counts: np.ndarray
@@ -104,6 +113,8 @@ class Work(NamedTuple):
     """For each group, the chance of an event, for each unit of its hazard."""
     at_risk: np.ndarray
     """For each group, that times the sum of ``ahead`` over its states."""
+    reached: np.ndarray
+    """For each of `_HUBS`: ``ahead`` at the end of the step, before its observations."""
     route_share: np.ndarray
     hazard: np.ndarray
     ways: np.ndarray
@@ -121,12 +132,14 @@ class Work(NamedTuple):
         by_state = in_lanes(steps + 1, STATE_COUNT), in_lanes(steps, len(_GONE))
         present = in_lanes(ROUTE_COUNT), in_lanes(EVENT_COUNT), in_lanes(WAY_COUNT)
         emitted = in_lanes(len(class_counts), class_counts.max(initial=LANES)), np.empty_like(class_counts)
-        spare = in_lanes(5, STATE_COUNT), np.empty((4, LANES), np.intp)
-        return cls._make([*by_state, *in_lanes(3, steps, GROUP_COUNT), *present, *emitted, *spare])
+        spare = in_lanes(5, STATE_COUNT), np.empty((5, LANES), np.intp)
+        return cls._make(
+            [*by_state, *in_lanes(3, steps, GROUP_COUNT), in_lanes(steps, len(_HUBS)), *present, *emitted, *spare]
+        )
 
 
-FIRST, COUNT, STEP, STATE = range(4)
-"""A fish's first step, how many it has, its present one, and its state on a drawn path."""
+FIRST, COUNT, STEP, WAYS_ROW, STATE = range(5)
+"""A fish's first step, how many it has, its present one, the row that ``ways`` has, and its state on a drawn path."""
 
 
 @arithmetic
@@ -136,7 +149,7 @@ def _begin(batch: np.ndarray, chances: Chances, observed: Observed, work: Work) 
     for lane, fish in enumerate(batch):
         work.whole[FIRST, lane] = observed.offsets[fish]
         work.whole[COUNT, lane] = observed.offsets[fish + 1] - observed.offsets[fish]
-        longest = max(longest, work.whole[COUNT, lane])
+        longest, work.whole[WAYS_ROW, lane] = max(longest, work.whole[COUNT, lane]), -1
         for j in range(STATE_COUNT):
             work.ahead[0, j, lane] = chances.start[fish, j]
         for route in range(ROUTE_COUNT):
@@ -159,7 +172,11 @@ def _go_to(t: int, chances: Chances, observed: Observed, work: Work) -> tuple:
     to_lanes(work.hazard, scales, steps, EVENT_COUNT, EVENT_COUNT)
     for event in range(EVENT_COUNT):
         multiply_row(work.hazard, event, rate, column_at(cells, steps, event))
-    to_lanes(work.ways, chances.ways, column_at(observed.change_row, steps, 0), WAY_COUNT, WAY_COUNT)
+    rows = column_at(observed.change_row, steps, 0)
+    if rows != each_lane(whole[WAYS_ROW]):
+        to_lanes(work.ways, chances.ways, rows, WAY_COUNT, WAY_COUNT)
+        for lane in range(LANES):
+            whole[WAYS_ROW, lane] = rows[lane]
     return steps
 
 
@@ -186,15 +203,18 @@ def _move_on(t: int, work: Work) -> None:
     _by_group(unharmed, (before, work.spared[t]))
     _by_ways(after, (unharmed, work.ways))
     _add_routes(after, (work.at_risk[t], work.hazard, work.route_share))
+    _of_hubs(work.reached[t], (after,))
 
 
 @arithmetic
 def _emit(steps: tuple, chances: Chances, observed: Observed, work: Work, shown: np.ndarray) -> None:
     """The chance of these steps' observations in each state."""
-    unseen, count = len(chances.emission) - STATE_COUNT, 0
+    count, seen_by = 0, 0
+    for bits in column_at(observed.seen_by, steps, 0):
+        seen_by |= bits
     for instrument, classes in enumerate(observed.class_counts):
-        places = column_at(observed.places, steps, instrument)
-        if min(places) < unseen:
+        if seen_by >> instrument & 1:
+            places = column_at(observed.places, steps, instrument)
             to_lanes(work.by_class[instrument], chances.emission, places, 1, max(classes, LANES))
             work.observing[count], count = instrument, count + 1
     _by_instruments(shown, work.by_class, observed.class_of, work.observing[:count])
@@ -260,11 +280,15 @@ def _draw_way(
 
     changes, routes = range(_CHANGES_INTO[j], _CHANGES_INTO[j + 1]), range(_ROUTES_INTO[j], _ROUTES_INTO[j + 1])
     arrived, route, change = 0.0, np.int64(-1), np.int64(-1)
-    for k in changes:
-        arrived += by_way(k, _SOURCE[k])
-    for r in routes:
-        arrived += by_route(r)
-    left = luck * (arrived + by_way(np.uint32(CHANGE_COUNT + j), j))
+    stayed = by_way(np.uint32(CHANGE_COUNT + j), j)
+    if _HUB_OF[j] >= 0:
+        arrived = work.reached[t, _HUB_OF[j], lane] - stayed
+    else:
+        for k in changes:
+            arrived += by_way(k, _SOURCE[k])
+        for r in routes:
+            arrived += by_route(r)
+    left = luck * (arrived + stayed)
     if left < arrived:
         for k in changes:
             if left >= 0 and by_way(k, _SOURCE[k]) > 0:

@@ -8,8 +8,9 @@ from telemfate.evidence.model.graph import GRAPH, IS_OPEN
 from telemfate.evidence.model.parameters import share_before_event
 from telemfate.runtime.compiled import arithmetic, kernel, lean
 
-OPEN_TO, ROUTE_EVENT = IS_OPEN.T.copy(), GRAPH.route_event
-EVENT_COUNT, IS_AT_RISK = len(IS_OPEN), IS_OPEN.max(axis=0) > 0
+ROUTE_EVENT, OPEN_EVENTS = GRAPH.route_event, np.nonzero(IS_OPEN.T)[1].astype(np.uint32)
+FIRST_OPEN = np.append(0, IS_OPEN.sum(axis=0).cumsum()).astype(np.uint32)
+"""For each state, where the events that it is open to begin among `OPEN_EVENTS`."""
 _share_before = arithmetic(share_before_event)
 
 
@@ -18,16 +19,16 @@ def tally_events(hazard: tuple, path: tuple, rng: Any, events: np.ndarray, expos
     """Adds up each cell of a `Hazard`. A step with an event is exposed for the share of it that went by first."""
     (rate, cells, scales), (before, _, route, _) = hazard, path
     for step in range(len(before)):
-        state, share = np.uint64(before[step]), 1.0
+        state, share, cell, scale = np.uint32(before[step]), 1.0, cells[step], scales[step]
+        open_to = range(FIRST_OPEN[state], FIRST_OPEN[state + 1])
         if route[step] >= 0:
             total = 0.0
-            for event in range(EVENT_COUNT):
-                total += OPEN_TO[state, event] * rate[cells[step, event]] * scales[step, event]
+            for k in open_to:
+                total += rate[cell[OPEN_EVENTS[k]]] * scale[OPEN_EVENTS[k]]
             share = _share_before(total, rng.random())
-            events[cells[step, ROUTE_EVENT[route[step]]]] += 1
-        if IS_AT_RISK[state]:
-            for event in range(EVENT_COUNT):
-                exposure[cells[step, event]] += OPEN_TO[state, event] * share * scales[step, event]
+            events[cell[ROUTE_EVENT[route[step]]]] += 1
+        for k in open_to:
+            exposure[cell[OPEN_EVENTS[k]]] += share * scale[OPEN_EVENTS[k]]
 
 
 @kernel

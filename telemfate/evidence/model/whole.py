@@ -69,6 +69,18 @@ class Sweep(NamedTuple):
         return float(self.logs.sum())
 
 
+def _observed(steps: Steps, change_row: np.ndarray, instruments: list[Instrument]) -> Observed:
+    """Where each step's observations stand in the instruments' tables, laid end to end."""
+    shapes = np.array([one.emission(one.start(Lean(True, True))).shape for one in instruments], int).reshape(-1, 2)
+    *firsts, unseen = np.append(0, shapes.prod(axis=1).cumsum())
+    places, seen_by = np.empty((len(steps), len(instruments)), np.uint32), np.zeros(len(steps), np.int64)
+    for number, (one, first, (_, classes)) in enumerate(zip(instruments, firsts, shapes)):
+        places[:, number] = np.where(one.rows < 0, unseen, first + one.rows * classes)
+        seen_by[one.rows >= 0] |= 1 << number
+    class_of = np.array([one.class_of for one in instruments], np.uint8).reshape(-1, len(s.STATES))
+    return Observed(steps.offsets, change_row[:, None], places, seen_by[:, None], class_of, shapes[:, 1].copy())
+
+
 class Model:
     def __init__(self, steps: Steps, gut_days: float = priors.GUT_DAYS) -> None:
         self.steps, self.gut_days, self.transitions = steps, gut_days, transitions.Transitions(steps, gut_days)
@@ -80,15 +92,7 @@ class Model:
         self.route_weights = calls.route_weights(steps)
         self.instruments = {one.name: one for one in found}
 
-        shapes = np.array([one.emission(one.start(Lean(True, True))).shape for one in found], int).reshape(-1, 2)
-        *firsts, unseen = np.append(0, shapes.prod(axis=1).cumsum())
-        places = np.empty((len(steps), len(found)), np.uint32)
-        for column, one, first, (_, classes) in zip(places.T, found, firsts, shapes):
-            column[:] = np.where(one.rows < 0, unseen, first + one.rows * classes)
-        class_of = np.array([one.class_of for one in found], np.uint8).reshape(-1, len(s.STATES))
-        self.observed = Observed(
-            steps.offsets, self.transitions.change_row[:, None], places, class_of, shapes[:, 1].copy()
-        )
+        self.observed = _observed(steps, self.transitions.change_row, found)
         self._batches = batches_of(np.arange(steps.fish_count), steps.offsets)
 
     def start(self, lean: Lean) -> Parameters:
