@@ -5,9 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from telemfate.cli.terminal import number, say, show
-from telemfate.planning.ranking import CHANGE, leading, name_of
-
-LONGEST_NAME = 40
+from telemfate.planning.ranking import CHANGE, leading, name_of, shortened
 
 
 def _percent(share: float) -> str:
@@ -18,8 +16,7 @@ def _by_change(table: pd.DataFrame, cells: pd.Series) -> pd.DataFrame:
     """A row for each change, with its own columns, and a column of ``cells`` for each rate."""
     rows = table.drop_duplicates(CHANGE).set_index(CHANGE)
     wide = table.assign(cell=cells).pivot(index=CHANGE, columns="parameter", values="cell")
-    names = [name_of(*key) for key in rows.index]
-    short = [name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 3] + "..." for name in names]
+    short = [shortened(name_of(*key)) for key in rows.index]
     wide = wide.loc[rows.index, table.parameter.unique()].fillna("")
     return pd.concat([pd.DataFrame({"name": short}, rows.index), wide, rows], axis=1)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
+LONGEST_NAME = 40
 CHANGE = ["change", "value"]
 
 
@@ -26,3 +27,7 @@ def name_of(change: str, value: object) -> str:
     """The value is text, unless the table has been through a file."""
     words = "" if pd.isna(value) or value is True else f"{value:g}" if isinstance(value, float) else str(value)
     return change if words in ("", "true") else f"{change} {words}"
+
+
+def shortened(name: str) -> str:
+    return name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - len("...")] + "..."

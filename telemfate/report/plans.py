@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from telemfate.planning.ranking import CHANGE, name_of
+from telemfate.planning.ranking import CHANGE, name_of, shortened
 from telemfate.report import style
 from telemfate.report.style import Figure, axis, label, points
 
-ROW_PX, GAP, LONGEST_NAME = 26, 0.03, 40
+ROW_PX, GAP = 26, 0.03
 
 
 def gains(plan: pd.DataFrame) -> Figure | None:
@@ -31,6 +31,6 @@ def gains(plan: pd.DataFrame) -> Figure | None:
         zero = {"zeroline": True, "zerolinecolor": style.GREY, "rangemode": "tozero", "tickformat": ".0%"}
         zero |= {"matches": "x"} if number else {}
         layout[f"xaxis{suffix}"] = axis(f"{label(name)}: narrower by", domain=domain.tolist(), **zero)
-    short = [label(name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…") for name in names]
+    short = [label(shortened(name)) for name in names]
     layout["yaxis"] = axis(range=[len(names) - 0.5, -0.5], tickvals=list(range(len(names))), ticktext=short)
     return style.figure(data, 110 + ROW_PX * len(names), **layout)

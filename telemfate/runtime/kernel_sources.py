@@ -42,7 +42,8 @@ def _describe(value: Any, words: list[str], seen: set[Any]) -> None:
     elif isinstance(value, type):
         members = getattr(value, "__members__", None)  # of an enumeration
         layout = [getattr(value, "_fields", None), getattr(value, "_field_defaults", None)]  # of a named tuple
-        _describe([value.__qualname__, layout, repr(members)], words, seen)
+        methods = [one for one in vars(value).values() if isinstance(one, FunctionType)]
+        _describe([value.__qualname__, layout, repr(members), methods], words, seen)
     elif isinstance(value, FunctionType) and not _is_library(value.__module__):
         _describe_function(value, words, seen)
     elif isinstance(value, Mapping):

@@ -8,7 +8,8 @@ from creek import DAYS, Creek, roam, then, when
 from pytest import approx
 from scipy.stats import binom
 
-from telemfate.evidence.model._kernels import Work, batches_of, forward_backward
+from telemfate.evidence.model._kernels import forward_backward
+from telemfate.evidence.model.batches import Work, batches_of
 from telemfate.evidence.model.graph import CHANGES, ROUTES, Path
 from telemfate.evidence.model.hazards import Hazard
 from telemfate.evidence.model.states import ENDINGS, NUMBER, SORT_COUNT, SORTS, STATES

@@ -10,6 +10,9 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
+from telemfate.runtime import abreast
+from telemfate.runtime.kernel_sources import fingerprint
+
 HELPERS = """
 from typing import NamedTuple
 import numpy as np
@@ -151,3 +154,21 @@ def test_kernels_are_not_loaded_from_a_folder_that_anyone_can_write_to(start, tm
     assert [answer(start()), answer(start())] == [(1111, False), (1111, True)]
     next((tmp_path / "cache").iterdir()).chmod(0o777)
     assert answer(start()) == (1111, False)
+
+
+def test_a_kernel_from_the_cache_can_be_compiled_into_another(start, tmp_path):
+    """In a process of its own, which has none of the code that this one compiled."""
+    expected = answer(start())[0]
+    script = (
+        "import numba, cache_kernels as k; total, pair = k.total, k.Pair(0, 7); total(pair); "
+        "print(numba.njit(lambda pair: total(pair) + 1)(pair), len(total.stats.cache_hits))"
+    )
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    printed = subprocess.check_output([sys.executable, "-B", "-c", script], env=variables, text=True)
+    assert printed.split() == [str(expected + 1), "1"]
+
+
+def test_the_methods_of_a_class_that_writes_code_are_in_the_fingerprint(monkeypatch):
+    before = fingerprint(abreast.to_lanes, {})
+    monkeypatch.setattr(abreast._Rows, "from_place", lambda self, place: None)
+    assert fingerprint(abreast.to_lanes, {}) != before

@@ -3,23 +3,38 @@
 In each step a tag first runs the hazards of the events that its state is open to. If none befalls it, it may change
 state by a rate that does not vary with time. Then the instruments observe it.
 
-Fish go through in batches of `LANES`, abreast: every row of `Work` has a lane for each. A fish whose record is over
-repeats its last step until the batch's longest is done, and nothing of that is kept.
+A batch of fish goes through at once: see `batches.py`. Read each line as if it were of one fish.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from telemfate.evidence.model import states
+from telemfate.evidence.model.batches import (
+    CHANGE_COUNT,
+    COUNT,
+    EVENT_COUNT,
+    FIRST,
+    GROUP_COUNT,
+    HUBS,
+    ROUTE_COUNT,
+    STATE,
+    STATE_COUNT,
+    STEP,
+    WAY_COUNT,
+    WAYS_ROW,
+    Chances,
+    Observed,
+    Work,
+)
 from telemfate.evidence.model.graph import GRAPH
 from telemfate.evidence.model.hazards import Hazard
-from telemfate.evidence.model.states import GROUPS, SORT_COUNT, Event
+from telemfate.evidence.model.states import ALIVE_STATES, GROUPS, SORT_COUNT
 from telemfate.runtime.abreast import (
     column_at,
     each_lane,
     flat,
-    in_lanes,
     multiply_row,
     products_of_rows,
     sums_of_products,
@@ -33,17 +48,12 @@ NEGLIGIBLE = 1e-150
 """A chance below this is taken as zero, since arithmetic near the smallest float is slow."""
 SLIGHT_HAZARD = 0.01
 """Up to this, six terms of the series of (1 - exp(-hazard)) / hazard are exact to the last digit."""
-FEW_WAYS = 4
-"""Into a state. So few are added up about as quickly as their sum is fetched."""
 
 _GROUP, _CHANGES_INTO, _SOURCE, _TARGET, _ROUTES_INTO, _ROUTE_GROUP, _ROUTE_EVENT, _ROUTE_TARGET = GRAPH
-STATE_COUNT, CHANGE_COUNT, ROUTE_COUNT, EVENT_COUNT = len(_GROUP), len(_SOURCE), len(_ROUTE_GROUP), len(Event)
-GROUP_COUNT, ALIVE_STATES = len(GROUPS) + 1, states.ALIVE_STATES
 _STATES, _CHANGES = np.arange(STATE_COUNT), np.arange(CHANGE_COUNT)
 _ROUTES = np.array([_ROUTE_TARGET, _ROUTE_GROUP, _ROUTE_EVENT, np.arange(ROUTE_COUNT)], int)
 _WAYS = np.hstack([[_TARGET, _SOURCE, _CHANGES], [_STATES, _STATES, CHANGE_COUNT + _STATES]])
 """The changes, and then each state's staying as it is."""
-WAY_COUNT = _WAYS.shape[1]
 
 # The sums of the forward pass. Each is named for what it gives, and its comment has the terms.
 _total_hazard = sums_of_products(*np.unique(_ROUTES[1:3], axis=1))  # hazard[event], by group
@@ -55,11 +65,8 @@ _by_instruments = products_of_rows(STATE_COUNT)  # by_class[instrument, class of
 _scaled = sums_of_products(_STATES, _STATES, 0 * _STATES)  # shown[state] * scale
 _total = sums_of_products(0 * _STATES, _STATES, _STATES)  # chance[state] * shown[state]
 _by_sort = sums_of_products(states.SORTS, _STATES)  # chance[state], by sort
-
-# The states with many ways in. A draw of the path would add those up again, so the forward pass keeps their sum.
-_HUBS = np.flatnonzero(np.diff(_CHANGES_INTO) + np.diff(_ROUTES_INTO) > FEW_WAYS)
-_HUB_OF = np.where(np.isin(_STATES, _HUBS), np.searchsorted(_HUBS, _STATES), -1)
-_of_hubs = sums_of_products(np.arange(len(_HUBS)), _HUBS)
+_of_hubs = sums_of_products(np.arange(len(HUBS)), HUBS)  # chance[state], for the hubs alone
+_HUB_OF = np.where(np.isin(_STATES, HUBS), np.searchsorted(HUBS, _STATES), -1)
 
 # Those of the pass that weighs the endings. It takes only the ways into states that are not alive inside.
 _GONE = _STATES[ALIVE_STATES:]
@@ -71,75 +78,6 @@ _onward = sums_of_products(*_WAYS[:, _WAYS[:2].min(axis=0) >= ALIVE_STATES][[1, 
 _onward_by_event = sums_of_products(*_LATER[[1, 0, 1, 2, 3]])  # reaches[target] * struck[group] * hazard * share
 _gone_by_group = sums_of_products(_GONE, _GONE, _GROUP[_GONE])  # onward[state] * spared[its group]
 _add_to_members = sums_of_products(_GONE, _GROUP[_GONE], adds=True)  # by_event[its group]
-
-
-class Chances(NamedTuple):
-    """One draw of the parameters, as the passes need it."""
-
-    start: np.ndarray
-    """Fish by states."""
-    hazard: Hazard
-    route_share: np.ndarray
-    """Fish by routes: each one's share of its event, times the chance of the cause that the fish was called by."""
-    ways: np.ndarray
-    """For each kind of step, given no event: the chance of each change, and then that each state has none."""
-    emission: np.ndarray
-    """The instruments' tables end to end, and last a 1 for every state, which stands for no observation."""
-
-
-class Observed(NamedTuple):
-    offsets: np.ndarray
-    change_row: np.ndarray
-    """For each step, its row of ``Chances.ways``."""
-    places: np.ndarray
-    """Steps by instruments: where in ``Chances.emission`` the chances of its observation begin, class by class."""
-    seen_by: np.ndarray
-    """For each step, a bit for each instrument that observed anything. This and ``change_row`` are single columns."""
-    class_of: np.ndarray
-    """Instruments by states."""
-    class_counts: np.ndarray
-
-
-class Work(NamedTuple):
-    """For one batch. Row t of each belongs to its step t, and row t of ``ahead`` to the moment before that."""
-
-    ahead: np.ndarray
-    """The chance of each state, given the record so far."""
-    shown: np.ndarray
-    """For each state that is not alive inside: ``ahead`` after the step's observations over that before them."""
-    spared: np.ndarray
-    """For each group, the chance of no event."""
-    struck: np.ndarray
-    """For each group, the chance of an event, for each unit of its hazard."""
-    at_risk: np.ndarray
-    """For each group, that times the sum of ``ahead`` over its states."""
-    reached: np.ndarray
-    """For each of `_HUBS`: ``ahead`` at the end of the step, before its observations."""
-    route_share: np.ndarray
-    hazard: np.ndarray
-    ways: np.ndarray
-    """These two are of the present step."""
-    by_class: np.ndarray
-    """Likewise, instruments by classes: the chance of what each observed."""
-    observing: np.ndarray
-    """The instruments that observed anything in it."""
-    scratch: np.ndarray
-    whole: np.ndarray
-    """Whole numbers for each lane, in the rows named below."""
-
-    @classmethod
-    def empty(cls, steps: int, class_counts: np.ndarray) -> "Work":
-        by_state = in_lanes(steps + 1, STATE_COUNT), in_lanes(steps, len(_GONE))
-        present = in_lanes(ROUTE_COUNT), in_lanes(EVENT_COUNT), in_lanes(WAY_COUNT)
-        emitted = in_lanes(len(class_counts), class_counts.max(initial=LANES)), np.empty_like(class_counts)
-        spare = in_lanes(5, STATE_COUNT), np.empty((5, LANES), np.intp)
-        return cls._make(
-            [*by_state, *in_lanes(3, steps, GROUP_COUNT), in_lanes(steps, len(_HUBS)), *present, *emitted, *spare]
-        )
-
-
-FIRST, COUNT, STEP, WAYS_ROW, STATE = range(5)
-"""A fish's first step, how many it has, its present one, the row that ``ways`` has, and its state on a drawn path."""
 
 
 @arithmetic
@@ -322,8 +260,8 @@ def _draw_backward(
 def _weigh_endings(longest: int, chances: Chances, observed: Observed, work: Work, exact: tuple) -> None:
     """The chance that each event in each step was the fish's last inside: a backward pass that allows no return."""
     endings, so_far = exact
-    behind, onward, reaches, sorts = work.scratch[0], work.scratch[1], work.scratch[2], work.scratch[2]
-    ended, by_event = work.scratch[3], work.scratch[4]
+    behind, onward, reaches, sorts = work.scratch[0], work.scratch[1], work.scratch[2], work.scratch[3]
+    ended, by_event = work.scratch[4], work.scratch[5]
     for j in range(STATE_COUNT):
         for lane in range(LANES):
             ended[j, lane] = by_event[j, lane] = 0.0  # what has no term stays so
@@ -373,9 +311,3 @@ def forward_backward(
         _draw_backward(longest, chances, observed, work, luck, path)
         if is_exact:
             _weigh_endings(longest, chances, observed, work, exact)
-
-
-def batches_of(fish: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Those whose records are alike in length go together, the longest first. The last fish fills up its batch."""
-    ordered = fish[np.argsort(-np.diff(offsets)[fish], kind="stable")]
-    return np.append(ordered, ordered[-1:].repeat(-len(fish) % LANES)).reshape(-1, LANES)

@@ -9,10 +9,11 @@ import numpy as np
 
 from telemfate.evidence.model import priors
 from telemfate.evidence.model.instruments import gates
-from telemfate.evidence.model.parameters import Factor, Rates, distinct
+from telemfate.evidence.model.parameters import Factor, Rates
 from telemfate.evidence.model.priors import Gamma
 from telemfate.evidence.model.states import Event
 from telemfate.evidence.model.steps import Steps
+from telemfate.runtime.numbering import distinct
 from telemfate.study.periods import FORTNIGHT_DAYS, MONTH_DAYS, WEEK_DAYS, YEAR_DAYS
 
 ORDINARY, RELEASE_DAY, RELEASE_WEEK, AFTER_RECAPTURE = range(4)

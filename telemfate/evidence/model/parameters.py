@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from telemfate.evidence.model._rate_kernels import TINY, draw_effects, multiply, price_of_effects
 
@@ -156,15 +155,3 @@ def carried_over(fitted: Any, usual: Any) -> Any:
     if np.ndim(usual) == 1:
         return np.append(fitted[: len(usual)], usual[len(fitted) :])
     return fitted
-
-
-def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For columns of whole numbers: the number of each row among the distinct rows, and an example of each."""
-    key = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        low = int(column.min(initial=0))
-        key = key * (int(column.max(initial=0)) - low + 1) + (column.astype(np.int64) - low)
-    number, keys = pd.factorize(key, sort=True)
-    example = np.empty(len(keys), np.int64)
-    example[number[::-1]] = np.arange(len(key))[::-1]
-    return number, example

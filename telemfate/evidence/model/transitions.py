@@ -13,10 +13,11 @@ from telemfate.evidence.model.batteries import Batteries
 from telemfate.evidence.model.graph import CHANGES, GRAPH, IS_OPEN, ROUTES, Change, Path
 from telemfate.evidence.model.hazards import Hazard, causes
 from telemfate.evidence.model.instruments.gates import BEYOND
-from telemfate.evidence.model.parameters import KNOWN, Effects, Factor, Lean, Rates, Table, distinct
+from telemfate.evidence.model.parameters import KNOWN, Effects, Factor, Lean, Rates, Table
 from telemfate.evidence.model.priors import Gamma
 from telemfate.evidence.model.states import NUMBER, STATES, Event, Kind
 from telemfate.evidence.model.steps import Steps
+from telemfate.runtime.numbering import distinct
 
 CERTAIN = 50.0
 """A cumulative hazard that nothing escapes."""

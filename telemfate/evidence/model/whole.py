@@ -8,7 +8,8 @@ import numpy as np
 
 from telemfate.evidence.model import priors, transitions
 from telemfate.evidence.model import states as s
-from telemfate.evidence.model._kernels import Chances, Observed, Work, batches_of, forward_backward
+from telemfate.evidence.model._kernels import forward_backward
+from telemfate.evidence.model.batches import Chances, Observed, Work, batches_of
 from telemfate.evidence.model.graph import Path
 from telemfate.evidence.model.hazards import Hazard
 from telemfate.evidence.model.instruments import calls, gates, pace, receivers, reports, searches, sensors

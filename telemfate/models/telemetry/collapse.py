@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import scipy.sparse
 
 from telemfate.models.engine.likelihood import Likelihood, pack
 from telemfate.models.telemetry import histories as codes
 from telemfate.models.telemetry import multistate as kernel
 from telemfate.models.telemetry.histories import Histories
+from telemfate.runtime.numbering import distinct
 
 EXIT_TERMS = np.zeros(codes.HARVESTED + 1, int)
 EXIT_TERMS[list(codes.EXITS)] = kernel.DIE, kernel.LEAVE, kernel.REPORT
@@ -80,7 +80,7 @@ def gather(parts: Sequence[tuple], histories: int) -> Terms:
     """Each part has histories, their counts, and the kernel's columns of a term, less any that are zero."""
     filled = [np.broadcast_arrays(*part, *[0] * (2 + kernel.COUNT - len(part))) for part in parts]
     row, count, *columns = (np.concatenate(column) for column in zip(*filled))
-    term, first_of = number_rows(columns)
+    term, first_of = distinct(*columns)
     counts = scipy.sparse.csr_array((count.astype(float), (row, term)), shape=(histories, len(first_of)))
     return Terms(np.column_stack([column[first_of] for column in columns]).astype(float), counts)
 
@@ -91,20 +91,9 @@ def merged(terms: Terms, cells: np.ndarray) -> Terms:
     _, first, own = np.unique(cells[:, kernel.P], return_index=True, return_inverse=True)
     of_p = np.isin(table[:, kernel.KIND], (kernel.HIT, kernel.MISS))
     table[of_p, kernel.CELL] = first[own][table[of_p, kernel.CELL].astype(int)]
-    term, example = number_rows(list(table.T))
+    term, example = distinct(*table.T)
     joining = scipy.sparse.csr_array((np.ones(len(term)), (np.arange(len(term)), term)), (len(term), len(example)))
     return Terms(table[example], terms.counts @ joining)
-
-
-def number_rows(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """A number for each distinct row, in an order that does not depend on the rows' own, and one row with each."""
-    key = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        numbers, values = pd.factorize(column, sort=True)
-        key = pd.factorize(key * len(values) + numbers, sort=True)[0]
-    example = np.zeros(key.max(initial=-1) + 1, int)
-    example[key] = np.arange(len(key))
-    return key, example
 
 
 def likelihood(

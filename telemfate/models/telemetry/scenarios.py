@@ -20,10 +20,11 @@ import pandas as pd
 import scipy.sparse
 
 from telemfate.models.engine.likelihood import Likelihood, Variants, pack, start_of
-from telemfate.models.telemetry import collapse, multistate
 from telemfate.models.telemetry import evidence as kernel
 from telemfate.models.telemetry import histories as codes
+from telemfate.models.telemetry import multistate
 from telemfate.models.telemetry.histories import Histories
+from telemfate.runtime.numbering import distinct
 
 PRIOR_EVENTS = 0.5
 """What the prior of a hazard of the fates is worth. Without it, a faint chance of a rare ending rivals a sure one."""
@@ -189,7 +190,7 @@ def _stops(h: Histories, first_cell: np.ndarray, term: np.ndarray) -> tuple[pd.D
     """The distinct stops, and how many times each scenario has each."""
     time = np.append(h.start, np.maximum(h.known_until, h.start))
     cell, term = np.tile(first_cell, 2) + time.astype(int), np.append(np.full(len(term), -1), term)
-    number, example = collapse.number_rows([cell, time, term])
+    number, example = distinct(cell, time, term)
     stops = pd.DataFrame({"cell": cell[example], "elapsed": time[example] % 1, "term": term[example]})
     times = np.repeat([-1.0, 1.0], len(h.start))
     return stops, scipy.sparse.csr_array((times, (np.tile(h.option, 2), number)), (len(h.options), len(stops)))

@@ -14,9 +14,10 @@ import numpy as np
 from telemfate.evidence.model import priors
 from telemfate.evidence.model._tally_kernels import count_rows
 from telemfate.evidence.model.instruments.base import settled
-from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, distinct, share_before
+from telemfate.evidence.model.parameters import Effects, Factor, Lean, Rates, share_before
 from telemfate.evidence.model.states import BACK, HIDDEN, MIGRATING, MOBILE, SELDOM_HEARD, Kind, State, classes
 from telemfate.evidence.model.steps import UNSEEN, Steps
+from telemfate.runtime.numbering import distinct
 from telemfate.study.periods import FORTNIGHT_DAYS, YEAR_DAYS
 
 SILENCE_EDGES = np.array([1, 2, 4, 8, 16, 32, 64, 128, 256])
