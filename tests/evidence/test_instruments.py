@@ -10,8 +10,8 @@ from telemfate.evidence.model import priors
 from telemfate.evidence.model import states as s
 from telemfate.evidence.model.graph import CHANGES, GRAPH, Path
 from telemfate.evidence.model.instruments import calls, fixes, gates, hearing, receivers, searches
-from telemfate.evidence.model.instruments.base import Categorical, Channel
-from telemfate.evidence.model.parameters import Lean, Shares, carried_over
+from telemfate.evidence.model.instruments.base import Categorical, Channel, table_shapes
+from telemfate.evidence.model.parameters import Lean, Shares, Table, carried_over
 from telemfate.evidence.model.simulate import day_by_day, simulate
 from telemfate.evidence.model.steps import Steps
 from telemfate.evidence.model.whole import Model
@@ -200,3 +200,26 @@ def test_only_a_harvest_speaks_against_a_death_that_nobody_found(fate, speaks_ag
     weights = calls.route_weights(daily(1, 3, called_cause=CAUSES[fate]))[0]
     assert (weights[GRAPH.route_event == s.Event.DIES] < 1).all() == speaks_against
     assert (weights[GRAPH.route_event == s.Event.LOST] == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("slip", "told"),
+    [(np.transpose, "emission of"), (lambda table: table[:-1], "emission of"), (np.log, "not their logs")],
+)
+def test_an_emission_that_does_not_fit_its_instrument_is_refused(slip, told):
+    instrument = fixes.Fixes(located(np.geomspace(3, 3000, 12)))
+    assert table_shapes([instrument]).tolist() == [[12, len(fixes.CLASSES)]]
+    with pytest.raises(ValueError, match="two instruments are named 'step_m'"):
+        table_shapes([instrument, instrument])
+    right = instrument.emission
+    instrument.emission = lambda values: slip(right(values))
+    with pytest.raises(ValueError, match=told):
+        table_shapes([instrument])
+
+
+def test_shares_given_as_outcomes_or_priors_of_unequal_length_are_refused():
+    channel = Channel("tilt", {"any": Shares((0.9, 0.1))}, lambda _: "any", len)
+    with pytest.raises(ValueError, match="outcomes that are not whole"):
+        Categorical(channel, daily(1, 3, tilt=0.7))
+    with pytest.raises(ValueError, match="different numbers of outcomes"):
+        Table([Shares((0.9, 0.1)), Shares(0.8, 5)])

@@ -45,6 +45,8 @@ class Table:
 
     def __init__(self, priors: Sequence[Shares]) -> None:
         means = [np.atleast_2d(np.asarray(prior.mean, float)) for prior in priors]
+        if len(sizes := {one.shape[-1] for one in means}) > 1:
+            raise ValueError(f"the priors of one table have different numbers of outcomes: {sorted(sizes)}")
         mean = np.array(np.broadcast_arrays(*means))
         self.mean = mean / mean.sum(axis=-1, keepdims=True)
         weight = np.array([np.broadcast_to(prior.weight, mean.shape[1]) for prior in priors], float)[..., None]

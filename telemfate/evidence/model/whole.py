@@ -13,7 +13,7 @@ from telemfate.evidence.model.batches import Chances, Observed, Work, batches_of
 from telemfate.evidence.model.graph import Path
 from telemfate.evidence.model.hazards import Hazard
 from telemfate.evidence.model.instruments import calls, gates, pace, receivers, reports, searches, sensors
-from telemfate.evidence.model.instruments.base import Categorical, Instrument
+from telemfate.evidence.model.instruments.base import Categorical, Instrument, table_shapes
 from telemfate.evidence.model.instruments.fixes import Fixes, log_prior
 from telemfate.evidence.model.instruments.hearing import Hearing
 from telemfate.evidence.model.parameters import Lean
@@ -72,7 +72,7 @@ class Sweep(NamedTuple):
 
 def _observed(steps: Steps, change_row: np.ndarray, instruments: list[Instrument]) -> Observed:
     """Where each step's observations stand in the instruments' tables, laid end to end."""
-    shapes = np.array([one.emission(one.start(Lean(True, True))).shape for one in instruments], int).reshape(-1, 2)
+    shapes = table_shapes(instruments)
     *firsts, unseen = np.append(0, shapes.prod(axis=1).cumsum())
     places, seen_by = np.empty((len(steps), len(instruments)), np.uint32), np.zeros(len(steps), np.int64)
     for number, (one, first, (_, classes)) in enumerate(zip(instruments, firsts, shapes)):

@@ -176,12 +176,12 @@ def _places(cells: np.ndarray, one: int) -> np.ndarray:
     F, M, E, p, reported, found = cells[:, : multistate.LENGTH].T
     ones = np.full(len(cells), one)
     kinds = {
-        DIED: (M, found, ones, ones),
+        DIED: (M, found, ones, ones),  # M * found
         LEFT: (E, ones, ones, ones),
-        REPORTED: (F, reported, ones, ones),
+        REPORTED: (F, reported, ones, ones),  # F * reported
         HEARD: (p, ones, ones, ones),
-        LOST: (F, reported, M, found),
-        UNHEARD: (ones, p, ones, ones),
+        LOST: (F, reported, M, found),  # F * (1 - reported) + M * (1 - found)
+        UNHEARD: (ones, p, ones, ones),  # 1 - p
     }
     return np.vstack([np.column_stack(places) for places in kinds.values()])
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -15,7 +15,10 @@ from telemfate.evidence.model.steps import UNSEEN, Steps
 
 
 class Instrument(Protocol):
-    """Built from a study's steps. Its ``values`` are one draw of its parameters."""
+    """Built from a study's steps.
+
+    Its ``values`` are one draw of its parameters: an array, or a dict or NamedTuple of them.
+    """
 
     name: str
     rows: np.ndarray
@@ -33,6 +36,21 @@ class Instrument(Protocol):
 
     def simulate(self, values: Any, steps: Steps, state: np.ndarray, rng: np.random.Generator) -> Steps:
         """The steps with this instrument's columns drawn afresh."""
+
+
+def table_shapes(instruments: Sequence[Instrument]) -> np.ndarray:
+    """The rows and classes of each one's emission. No kernel checks an index, so a misfit is refused here."""
+    names, shapes = [one.name for one in instruments], np.zeros((len(instruments), 2), int)
+    for one, shape in zip(instruments, shapes):
+        emission, rows, classes = one.emission(one.start(Lean(True, True))), one.rows.max() + 1, one.class_of.max() + 1
+        if names.count(one.name) > 1:
+            raise ValueError(f"two instruments are named {one.name!r}")
+        if emission.ndim != 2 or len(emission) < rows or emission.shape[1] != classes:
+            raise ValueError(f"{one.name!r} has {rows} rows and {classes} classes, but an emission of {emission.shape}")
+        if not (np.isfinite(emission) & (emission >= 0)).all():
+            raise ValueError(f"the emission of {one.name!r} must be chances or densities, and not their logs")
+        shape[:] = emission.shape
+    return shapes
 
 
 def no_context(steps: Steps) -> np.ndarray:
@@ -65,6 +83,8 @@ class Categorical:
         for what, numbers, size in zip(
             ("context", "outcome"), (context[seen], outcome[seen]), self.table.mean.shape[1:]
         ):
+            if numbers.dtype.kind == "f":
+                raise ValueError(f"channel {self.name!r} has {what}s that are not whole numbers")
             if len(odd := numbers[(numbers < 0) | (numbers >= size)]):  # the kernels check no index
                 raise ValueError(f"channel {self.name!r} has {what} {odd[0]}, but priors only for 0 to {size - 1}")
         self.rows = np.where(seen, context * outcomes + outcome, -1).astype(np.int64)

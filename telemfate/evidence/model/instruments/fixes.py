@@ -90,10 +90,11 @@ def _burr(seen: tuple, rows: tuple, error: np.ndarray, stride: np.ndarray, sprea
             if_moving = log_growth[k] + VIGOUR[vigour[month[k]]] if own[k] < OBSCURED else 0.0
             log_stride[k] = stride[own[k]] + if_moving if own[k] < STILL else -np.inf
             log_spread[k] = spread[SPREAD_OF[own[k]]]
+        log_medians, log_density = log_error, log_stride  # the answers take the place of those
         for k in range(len(log_step)):
             log_median = log(exp(2 * log_error[k]) + exp(2 * log_stride[k])) / 2
             off = (log_step[k] - log_median) * exp(-log_spread[k]) + LOG_AT_MEDIAN
-            log_error[k], log_stride[k] = log_median, LOG_TAIL - log_spread[k] + off - (TAIL + 1) * log(1 + exp(off))
+            log_medians[k], log_density[k] = log_median, LOG_TAIL - log_spread[k] + off - (TAIL + 1) * log(1 + exp(off))
 
 
 class Fixes:
