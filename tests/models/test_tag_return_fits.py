@@ -13,6 +13,7 @@ from telemfate import errors
 from telemfate.api.given.histories import as_histories
 from telemfate.api.given.returns import read_returns
 from telemfate.models.combined import fit_sources
+from telemfate.models.engine import sampling
 from telemfate.simulate.histories import simulate_codes
 from telemfate.study.settings import Model
 
@@ -235,3 +236,11 @@ def test_small_cells_pay_their_share_of_the_parameters():
     chi_squared = (large.residual**2).sum() + ((rest.observed - rest.expected) ** 2 / rest.expected).sum()
     share = large.expected.sum() / fit.residuals.expected.sum()
     assert share < 0.85 and fit.statistics["c_hat"] == approx(chi_squared / (len(large) - 2 * share))
+
+
+def test_an_ordinary_fit_of_monthly_returns_is_sampled_once(shared, monkeypatch):
+    folder, runs, run_chain = shared / "cases/strain/tag-return-fit-samples-twice", [], sampling.run_chain
+    monkeypatch.setattr(sampling, "run_chain", lambda *given: runs.append(1) or run_chain(*given))
+    fit = telemfate.fit_returns(folder / "releases.csv", folder / "returns.csv", period="month")
+    assert fit.statistics["converged"]
+    assert len(runs) == 2 * fit.settings.chains  # a trial and the draws

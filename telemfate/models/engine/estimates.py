@@ -24,9 +24,9 @@ from telemfate.study.settings import Model
 SUMMARY = ["estimate", "mean", "sd", "lower", "upper"]
 COLUMNS = ["parameter", "period", "period_start", "period_end", *SUMMARY, "at_risk", "ess", "rhat", "thin"]
 NORMAL_DRAWS, WHOLE_YEAR_DAYS = 2000, 358
-EFFECTIVE_SHARE, MANY_PARAMETERS, SHARE_IF_MANY = 0.2, 300, 0.06
+EFFECTIVE_SHARE, MANY_PARAMETERS, SHARE_IF_COSTLY = 0.2, 300, 0.06
 """A hierarchical model first gets short paths. They stand if this share of every quantity's draws is effective, or the
-lesser share in a model so large that longer paths would take long."""
+lesser share where longer paths are costly: in a model of many parameters, or one that needs short steps."""
 WORST_RHAT, FEWEST_DRAWS, DIVERGENT_SHARE = 1.05, 100, 0.01
 
 
@@ -243,7 +243,7 @@ def solve(
     intervals: bool = True,
     rough: bool = False,
 ) -> Solution:
-    """A ``rough`` sample of a large model is not made again for the sake of single periods that mixed poorly."""
+    """A ``rough`` sample of a costly model is not made again for the sake of single periods that mixed poorly."""
     labels = pd.concat([rows.dropna(axis=1, how="all") for rows in quantities.labels], ignore_index=True)
     labels = labels.reindex(
         columns=list(dict.fromkeys([*labels, "period", "period_start", "period_end", "at_risk", "group"]))
@@ -269,15 +269,15 @@ def solve(
         }
         return Solution(posterior, table, None, best.theta[None], best.covariance * model.c_hat, statistics)
     distinct, which = _distinct_rows(sums)
-    is_large = len(posterior.start) >= MANY_PARAMETERS
+    is_costly = len(posterior.start) >= MANY_PARAMETERS or posterior.structure.has_walls
     for short_paths in (True, False) if posterior.structure.hierarchical else (False,):
         found = sample(posterior, model.draws, model.chains, model.seed, short_paths=short_paths, rough=rough)
         theta = found.theta.reshape(-1, found.theta.shape[2])
         each = list(posterior.project(theta, distinct).T.reshape(-1, model.chains, model.draws))
         draws = [each[number] for number in which]
         table = labels.assign(**summarise_each(draws, runs=found.runs))
-        enough = max((SHARE_IF_MANY if is_large else EFFECTIVE_SHARE) * len(theta), FEWEST_DRAWS)
-        if (rough and is_large) or table.ess.min() >= enough:
+        enough = max((SHARE_IF_COSTLY if is_costly else EFFECTIVE_SHARE) * len(theta), FEWEST_DRAWS)
+        if (rough and is_costly) or table.ess.min() >= enough:
             break
     statistics = {
         "method": "bayes",

@@ -29,8 +29,9 @@ USUAL, ROUGH = Care(150, 600, 0.005), Care(100, 240, 0.03)
 CAREFUL = 0.96
 """The acceptance rate of that second try."""
 USUAL_ACCEPTANCE, HIERARCHICAL_ACCEPTANCE, SHORT_PATH_ACCEPTANCE = 0.6, 0.83, 0.92
-SHORT_PATH = 1.3
-"""In standard deviations. At a quarter turn, 1.57, the draws of independent normal parameters are independent."""
+SHORT_PATH, BY_WALLS = 1.3, 2.2
+"""In standard deviations. At a quarter turn, 1.57, the draws of independent normal parameters are independent. Where a
+rate is hardly seen, others trade off against it along a ridge, which takes longer to cross."""
 SHORTEST_RUN, MOVES_TO_A_VARIANT, VARIANT_STRIDE = 5, 2, 7
 """Draws under one variant of the data, the moves before them that are not kept, and the stride while tuning."""
 START_JITTER = 0.3
@@ -86,7 +87,7 @@ def sample(
     tuning = Tuning(
         warmup=care.warmup + draws // 100,
         acceptance=SHORT_PATH_ACCEPTANCE if short_paths else usual,
-        path_length=SHORT_PATH * short_paths,
+        path_length=(BY_WALLS if posterior.structure.has_walls else SHORT_PATH) * short_paths,
     )
 
     def run(starts: Any, warp: np.ndarray, tuning: Tuning, out: np.ndarray) -> tuple[int, ...]:
