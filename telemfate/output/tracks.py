@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from telemfate.movement._kernels import POSITION
 from telemfate.movement.summary import Movement
 from telemfate.output.tables import write_parquet
 from telemfate.readers import times
@@ -32,7 +33,7 @@ def position_table(positions: np.ndarray, fish_ids: Any, projection: Projection,
     bins = np.round(positions["time"] * 86_400_000).astype(np.int64) // (minutes * 60_000)
     return pd.DataFrame(
         {
-            "fish_id": np.asarray(fish_ids, object)[positions["fish"]],
+            "fish_id": pd.Series(np.asarray(fish_ids, object)).array.take(positions["fish"]),
             "time": times.stamps(bins * minutes * 60 * times.SECOND),
             "latitude": latitude,
             "longitude": longitude,
@@ -46,10 +47,15 @@ def position_table(positions: np.ndarray, fish_ids: Any, projection: Projection,
 def track_parts(study: Study, movement: Movement) -> Iterator[pd.DataFrame]:
     sizes = np.cumsum([len(trace.positions) for trace in movement.traces])
     for fish in np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(sizes // PART_ROWS)) + 1):
-        positions = np.concatenate([movement.traces[number].positions for number in fish])
+        positions = _joined([movement.traces[number].positions for number in fish])
         yield position_table(
             positions, study.tags.fish_id, study.water.projection, study.settings.rules.position_minutes
         )
+
+
+def _joined(tables: list[np.ndarray]) -> np.ndarray:
+    """As plain bytes, since numpy would copy records field by field."""
+    return np.concatenate([np.ascontiguousarray(table, POSITION).view(np.uint8) for table in tables]).view(POSITION)
 
 
 def with_points(table: pd.DataFrame) -> Any:
