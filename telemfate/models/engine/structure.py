@@ -29,6 +29,8 @@ SLOPE_SD = 3.0
 """Of a coefficient, for a covariate with a standard deviation of one."""
 HALF_CENTRED_EVENTS = 4.0
 """With so many events, the data say as much about a period's effect as its prior does."""
+PRIOR_PERIODS = 30
+"""In guessing how much a share varies between periods, its prior counts for so many."""
 TELLING_EVENTS = 0.15
 """With fewer seen and expected together, the data say next to nothing about it."""
 PROJECTED_AT_ONCE = 128
@@ -165,7 +167,7 @@ class Structure:
             self.coefficients[name] = Coefficients(formula.names, columns, to_own_units, formula.design, link)
         if formula.hierarchical:
             periods = cells.iloc[np.unique(period, return_index=True)[1]]
-            informative = seen * (1 - seen / np.maximum(tried, 1)) if share else seen
+            informative = _telling_trials(seen, tried, overall) if share else seen
             expected = tried * each * (1 - each if share else 1)
             waves = [] if share else seasons.curves(periods)
             own = scaled(np.clip(each, 1e-5, 0.98))
@@ -193,6 +195,14 @@ class Structure:
         self.uninformed += effects[events + expected < TELLING_EVENTS].tolist()
         self.curves[int(effects[0])] = first_wave, heights.astype(np.float32)
         return effects
+
+
+def _telling_trials(seen: np.ndarray, tried: np.ndarray, overall: float) -> np.ndarray:
+    """As events, how much each period says of a share's effect. It says less where the periods prove to be alike."""
+    events, scatter = seen * (1 - seen / np.maximum(tried, 1)), tried * overall * (1 - overall)
+    excess = ((seen - tried * overall) ** 2 - scatter).sum() / max((scatter**2).sum(), 1e-9)
+    of_the_usual, periods = np.clip(excess * HALF_CENTRED_EVENTS, 0, 1), np.count_nonzero(events)
+    return events * (periods * of_the_usual + PRIOR_PERIODS) / (periods + PRIOR_PERIODS)
 
 
 def _logit(share: Any) -> Any:
