@@ -15,7 +15,7 @@ from telemfate.errors import ConvergenceWarning, Findings, InputError, Problem, 
 from telemfate.models.engine.contrasts import contrast_table
 from telemfate.models.engine.months import months_text
 from telemfate.models.engine.quantities import FEW_FISH, Quantities
-from telemfate.models.engine.sampling import sample
+from telemfate.models.engine.sampling import VAST, sample
 from telemfate.models.engine.structure import Posterior
 from telemfate.models.engine.summaries import summarise, summarise_each
 from telemfate.runtime.progress import stage
@@ -26,7 +26,8 @@ COLUMNS = ["parameter", "period", "period_start", "period_end", *SUMMARY, "at_ri
 NORMAL_DRAWS, WHOLE_YEAR_DAYS = 2000, 358
 EFFECTIVE_SHARE, MANY_PARAMETERS, SHARE_IF_COSTLY = 0.2, 300, 0.06
 """A hierarchical model first gets short paths. They stand if this share of every quantity's draws is effective, or the
-lesser share where longer paths are costly: in a model of many parameters, or one that needs short steps."""
+lesser share where longer paths are costly: in a model of many parameters, or one that needs short steps.
+In a vast one they would take minutes, so there the short paths need only converge."""
 WORST_RHAT, FEWEST_DRAWS, DIVERGENT_SHARE = 1.05, 100, 0.01
 
 
@@ -270,14 +271,15 @@ def solve(
         return Solution(posterior, table, None, best.theta[None], best.covariance * model.c_hat, statistics)
     distinct, which = _distinct_rows(sums)
     is_costly = len(posterior.start) >= MANY_PARAMETERS or posterior.structure.has_walls
+    share = 0 if len(posterior.start) >= VAST else SHARE_IF_COSTLY if is_costly else EFFECTIVE_SHARE
     for short_paths in (True, False) if posterior.structure.hierarchical else (False,):
         found = sample(posterior, model.draws, model.chains, model.seed, short_paths=short_paths, rough=rough)
         theta = found.theta.reshape(-1, found.theta.shape[2])
         each = list(posterior.project(theta, distinct).T.reshape(-1, model.chains, model.draws))
         draws = [each[number] for number in which]
         table = labels.assign(**summarise_each(draws, runs=found.runs))
-        enough = max((SHARE_IF_COSTLY if is_costly else EFFECTIVE_SHARE) * len(theta), FEWEST_DRAWS)
-        if (rough and is_costly) or table.ess.min() >= enough:
+        has_mixed = table.ess.min() >= max(share * len(theta), FEWEST_DRAWS) and not table.rhat.max() > WORST_RHAT
+        if has_mixed or (rough and is_costly):
             break
     statistics = {
         "method": "bayes",
