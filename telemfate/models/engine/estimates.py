@@ -15,7 +15,7 @@ from telemfate.errors import ConvergenceWarning, Findings, InputError, Problem, 
 from telemfate.models.engine.contrasts import contrast_table
 from telemfate.models.engine.months import months_text
 from telemfate.models.engine.quantities import FEW_FISH, Quantities
-from telemfate.models.engine.sampling import VAST, sample
+from telemfate.models.engine.sampling import sample
 from telemfate.models.engine.structure import Posterior
 from telemfate.models.engine.summaries import summarise, summarise_each
 from telemfate.runtime.progress import stage
@@ -24,7 +24,7 @@ from telemfate.study.settings import Model
 SUMMARY = ["estimate", "mean", "sd", "lower", "upper"]
 COLUMNS = ["parameter", "period", "period_start", "period_end", *SUMMARY, "at_risk", "ess", "rhat", "thin"]
 NORMAL_DRAWS, WHOLE_YEAR_DAYS = 2000, 358
-EFFECTIVE_SHARE, MANY_PARAMETERS, SHARE_IF_COSTLY = 0.2, 300, 0.06
+EFFECTIVE_SHARE, MANY_PARAMETERS, SHARE_IF_COSTLY, VAST = 0.2, 300, 0.06, 3000
 """A hierarchical model first gets short paths. They stand if this share of every quantity's draws is effective, or the
 lesser share where longer paths are costly: in a model of many parameters, or one that needs short steps.
 In a vast one they would take minutes, so there the short paths need only converge."""

@@ -29,11 +29,9 @@ USUAL, ROUGH = Care(150, 600, 0.005), Care(100, 240, 0.03)
 CAREFUL = 0.96
 """The acceptance rate of that second try."""
 USUAL_ACCEPTANCE, HIERARCHICAL_ACCEPTANCE, SHORT_PATH_ACCEPTANCE = 0.6, 0.83, 0.92
-SHORT_PATH, BY_WALLS, IF_VAST = 1.3, 2.2, 1.0
+SHORT_PATH, BY_WALLS = 1.3, 2.2
 """In standard deviations. At a quarter turn, 1.57, the draws of independent normal parameters are independent. Where a
 rate is hardly seen, others trade off against it along a ridge, which takes longer to cross."""
-VAST = 3000
-"""Parameters, as in years of daily periods. Their paths are shorter, for a third less time."""
 SHORTEST_RUN, MOVES_TO_A_VARIANT, VARIANT_STRIDE = 5, 2, 7
 """Draws under one variant of the data, the moves before them that are not kept, and the stride while tuning."""
 START_JITTER = 0.3
@@ -85,7 +83,7 @@ def sample(
         len(posterior.start),
         HIERARCHICAL_ACCEPTANCE if posterior.structure.hierarchical else USUAL_ACCEPTANCE,
     )
-    length = BY_WALLS if posterior.structure.has_walls else IF_VAST if size >= VAST else SHORT_PATH
+    length = BY_WALLS if posterior.structure.has_walls else SHORT_PATH
     streams = [np.random.default_rng([seed, chain]) for chain in range(chains)]
     tuning = Tuning(
         warmup=care.warmup + draws // 100,
