@@ -17,8 +17,7 @@ import pyarrow as pa
 from telemfate.output.locks import patiently
 
 BLOCK_BYTES = 1 << 20
-FORMULA_STARTS = tuple("=+@\t\r-")
-FORMULA = re.compile(rf"^(?=[{''.join(FORMULA_STARTS)}])(?![+-]?\d+(\.\d+)?$)")
+FORMULA = re.compile(r"^(?=[=+@\t\r-])(?![+-]?\d+(\.\d+)?$)")
 
 
 def _as_text(cell: Any) -> Any:
@@ -38,7 +37,7 @@ def write_csv(table: pd.DataFrame, target: Path | IO[str], *, header: bool = Tru
     for name, dtype in table.dtypes.items():
         if isinstance(dtype, pd.DatetimeTZDtype):
             table[name] = iso(table[name])
-        elif dtype.kind == "O" and any(str(cell).startswith(FORMULA_STARTS) for cell in table[name].tolist()):
+        elif dtype.kind == "O" and any(FORMULA.match(str(cell)) for cell in table[name].tolist()):
             table[name] = table[name].map(_as_text, na_action="ignore")
     table.to_csv(target, index=False, header=header, float_format=f"%.{digits}g", lineterminator="\n")
     if isinstance(target, Path):

@@ -20,7 +20,7 @@ VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 @intrinsic
-def _in_lanes(typing: Any, factors: Any) -> Any:
+def _sum_in_lanes(typing: Any, factors: Any) -> Any:
     """The sum of the products of some contiguous arrays, as far as they fill whole lanes."""
     if any(kind.layout != "C" for kind in factors):
         return None
@@ -54,7 +54,7 @@ def dot(first: np.ndarray, second: np.ndarray) -> float:
     rest = 0.0
     for j in range(len(first) // LANES * LANES, len(first)):
         rest += first[j] * second[j]
-    return _in_lanes((first, second)) + rest
+    return _sum_in_lanes((first, second)) + rest
 
 
 @arithmetic
@@ -62,4 +62,4 @@ def total_of(numbers: np.ndarray) -> float:
     rest = 0.0
     for j in range(len(numbers) // LANES * LANES, len(numbers)):
         rest += numbers[j]
-    return _in_lanes((numbers,)) + rest
+    return _sum_in_lanes((numbers,)) + rest

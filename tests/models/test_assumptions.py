@@ -10,7 +10,7 @@ from pytest import approx
 import telemfate
 from telemfate.api.given.histories import as_histories
 from telemfate.errors import Findings
-from telemfate.models.engine import sampling
+from telemfate.models.engine import estimates, sampling
 from telemfate.models.engine.months import months_text
 from telemfate.models.engine.quantities import spans
 from telemfate.models.telemetry.detection import draw_detection
@@ -135,7 +135,10 @@ def test_short_paths_give_the_same_posterior_and_give_way_if_they_stick(monkeypa
         monkeypatch.setattr(sampling, "SHORT_PATH", length)
         return telemfate.fit(simulate(), draws=1000, chains=2)
 
+    tried, sample = [], estimates.sample
+    monkeypatch.setattr(estimates, "sample", lambda *a, **k: tried.append(k["short_paths"]) or sample(*a, **k))
     short, whole, too_long = map(fit, (sampling.SHORT_PATH, 0, 2 * np.pi))  # a whole turn ends where it began
+    assert tried == [True, True, True, False]
     assert short.statistics["gradients"] < 0.5 * whole.statistics["gradients"]
     for other in (short, too_long):
         assert other.statistics["converged"]

@@ -102,6 +102,11 @@ def _change_rates(gut_days: float, hears_beyond: bool) -> tuple[Rates, list[str]
     return Rates(factors), list(rates)
 
 
+def _of_any_change(rate: np.ndarray) -> np.ndarray:
+    """For each state, the sum of the rates of the changes from it."""
+    return np.bincount(SOURCE, rate[: len(CHANGES)], len(STATES))
+
+
 def _tally(hazard: Hazard, path: Path, rng: np.random.Generator) -> np.ndarray:
     """The events and the exposure of each cell."""
     sums = np.zeros((2, len(hazard.rate)))
@@ -114,7 +119,7 @@ class Transitions:
         self.steps, self.batteries = steps, Batteries(steps)
         self.changes, self.change_names = _change_rates(gut_days, bool((steps["day_ends"] == BEYOND).any()))
         usual = self.changes.of(self.changes.usual())[: len(CHANGES)]
-        self._prior_shares = usual / np.bincount(SOURCE, usual)[SOURCE]
+        self._prior_shares = usual / _of_any_change(usual)[SOURCE]
         self._was_beyond = np.roll(steps["day_ends"] == BEYOND, 1) & (steps.first != np.arange(len(steps)))
         self.change_row, self._example = distinct(steps.days, self._was_beyond)
         self.starts_in = steps["starts_in"][steps.offsets[:-1]]
@@ -177,18 +182,14 @@ class Transitions:
         share[FORKED], share[UNWATCHED] = values.forks.take(FORK_PLACE), self.trip_shares(values)[BRANCH[UNWATCHED]]
         return share
 
-    def _rates(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        """Of each change, and of any change from each state."""
-        rate = self.changes.of(values.changes)[: len(CHANGES)]
-        return rate, np.bincount(SOURCE, rate, len(STATES))
-
     def change(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
         """Rows for the steps' ``change_row``: the chance of each change, and that each state has none.
 
         Only a departure that was heard beyond the gate has the study's own shares of trips. The rest have the prior's,
         or else the gaps between the visits of a fish that lives by a gate would teach that most departures are trips.
         """
-        rate, total = self._rates(values)
+        rate = self.changes.of(values.changes)[: len(CHANGES)]
+        total = _of_any_change(rate)
         any_change = -np.expm1(-np.outer(self.steps.days[self._example], total))
         share = np.where(self._keeps_prior, self._prior_shares, rate / total[SOURCE])
         return share * any_change.take(SOURCE, axis=1), 1 - any_change
@@ -211,11 +212,7 @@ class Transitions:
 
     def _draw_changes(self, effects: Effects, rate: np.ndarray, path: Path, rng: np.random.Generator) -> Effects:
         """``rate`` is of each change, and then of each state at release."""
-        total, events, spent = (
-            np.bincount(SOURCE, rate[: len(CHANGES)], len(STATES)),
-            np.zeros(len(rate)),
-            np.zeros(len(STATES)),
-        )
+        total, events, spent = _of_any_change(rate), np.zeros(len(rate)), np.zeros(len(STATES))
         tally_changes(total, self._days, (self._was_beyond, ~IS_CROSSING), tuple(path), rng, events, spent)
 
         # A choice among shares is a race among rates, whose time is drawn.

@@ -278,8 +278,8 @@ def solve(
         each = list(posterior.project(theta, distinct).T.reshape(-1, model.chains, model.draws))
         draws = [each[number] for number in which]
         table = labels.assign(**summarise_each(draws, runs=found.runs))
-        has_mixed = table.ess.min() >= max(share * len(theta), FEWEST_DRAWS) and not table.rhat.max() > WORST_RHAT
-        if has_mixed or (rough and is_costly):
+        has_mixed = table.rhat.max() <= WORST_RHAT and table.ess.min() >= FEWEST_DRAWS
+        if (has_mixed and table.ess.min() >= share * len(theta)) or (rough and is_costly):
             break
     statistics = {
         "method": "bayes",
@@ -289,11 +289,7 @@ def solve(
         "gradients": found.gradients,
     }
     statistics |= {"max_rhat": float(table.rhat.max()), "min_ess": float(table.ess.min())}
-    statistics["converged"] = bool(
-        table.rhat.max() <= WORST_RHAT
-        and table.ess.min() >= FEWEST_DRAWS
-        and found.divergences <= DIVERGENT_SHARE * len(theta)
-    )
+    statistics["converged"] = bool(has_mixed and found.divergences <= DIVERGENT_SHARE * len(theta))
     if not statistics["converged"]:
         findings.warn(
             f"The chains have not mixed well (worst R-hat {table.rhat.max():.2f}, fewest effective draws "

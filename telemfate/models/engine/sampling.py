@@ -79,10 +79,8 @@ def sample(
             )
         )
     care = ROUGH if rough else USUAL
-    size, usual = (
-        len(posterior.start),
-        HIERARCHICAL_ACCEPTANCE if posterior.structure.hierarchical else USUAL_ACCEPTANCE,
-    )
+    size = len(posterior.start)
+    usual = HIERARCHICAL_ACCEPTANCE if posterior.structure.hierarchical else USUAL_ACCEPTANCE
     length = BY_WALLS if posterior.structure.has_walls else SHORT_PATH
     streams = [np.random.default_rng([seed, chain]) for chain in range(chains)]
     tuning = Tuning(
